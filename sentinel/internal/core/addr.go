@@ -1,0 +1,59 @@
+package core
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+	"strconv"
+)
+
+// Addr is a host and a port. The host is an IP address or a name.
+type Addr struct {
+	Host string
+	Port int
+}
+
+// ParseAddr reads host:port.
+func ParseAddr(text string) (Addr, error) {
+	host, port, err := net.SplitHostPort(text)
+	if err != nil {
+		return Addr{}, err
+	}
+	number, err := strconv.ParseUint(port, 10, 16)
+	if err != nil || host == "" {
+		return Addr{}, fmt.Errorf("address %q: want host:port", text)
+	}
+	return Addr{Host: host, Port: int(number)}, nil
+}
+
+// String returns host:port, or nothing for the zero address.
+func (a Addr) String() string {
+	if a.IsZero() {
+		return ""
+	}
+	return net.JoinHostPort(a.Host, strconv.Itoa(a.Port))
+}
+
+// IsZero reports whether no address is set.
+func (a Addr) IsZero() bool { return a == Addr{} }
+
+// MarshalText makes an address one string in JSON.
+func (a Addr) MarshalText() ([]byte, error) { return []byte(a.String()), nil }
+
+// UnmarshalText reads what MarshalText wrote.
+func (a *Addr) UnmarshalText(text []byte) (err error) {
+	*a = Addr{}
+	if len(text) > 0 {
+		*a, err = ParseAddr(string(text))
+	}
+	return err
+}
+
+func (a Addr) isName() bool {
+	_, err := netip.ParseAddr(a.Host)
+	return err != nil
+}
+
+func (a Addr) less(b Addr) bool {
+	return a.Host < b.Host || a.Host == b.Host && a.Port < b.Port
+}

@@ -1,0 +1,102 @@
+package core
+
+import "time"
+
+// Config names the master of one epoch.
+type Config struct {
+	Epoch  uint64 `json:"epoch"`
+	Master Addr   `json:"master"`
+	// RunID is the master's process, once a sidecar has seen it as master.
+	RunID   string  `json:"run_id,omitempty"`
+	History History `json:"history"`
+}
+
+// History is the line of replication IDs that leads to the current master.
+// Offsets run on across promotions, so one number places a node on the line.
+type History struct {
+	ID string `json:"id,omitempty"`
+	// Former lists earlier IDs, newest first.
+	Former []Branch `json:"former,omitempty"`
+}
+
+// Branch is a former replication ID, and the offset up to which it survived.
+type Branch struct {
+	ID  string `json:"id"`
+	End int64  `json:"end"`
+}
+
+// NodeRecord is what sidecars tell each other, and store, about a Redis node.
+type NodeRecord struct {
+	Addr Addr   `json:"addr"`
+	Name string `json:"name,omitempty"`
+	// SyncedRunID is the last of its processes that was seen to catch up.
+	SyncedRunID string `json:"synced_run_id,omitempty"`
+	// Missing is how long a healthy master has gone without it.
+	Missing time.Duration `json:"missing_ns,omitempty"`
+	// NeverMaster is set for a replica with priority 0.
+	NeverMaster bool `json:"never_master,omitempty"`
+}
+
+// Stage is how far a sidecar is on its way through the voter set.
+type Stage int
+
+// The stages, in the only order in which they are passed.
+const (
+	Joining Stage = iota
+	Voting
+	Leaving
+	Gone
+)
+
+// Member is one sidecar's entry in the roster. Of two entries for an ID, the
+// higher generation wins, and within a generation the later stage.
+type Member struct {
+	ID         string `json:"id"`
+	Addr       Addr   `json:"addr"`
+	Generation uint64 `json:"generation"`
+	Stage      Stage  `json:"stage"`
+}
+
+// View is what one sidecar knows about one replica set. Views are whole and
+// idempotent, so they may be lost, repeated or reordered.
+type View struct {
+	From         string `json:"from"`
+	Name         string `json:"name"`
+	CurrentEpoch uint64 `json:"current_epoch"`
+	Config       Config `json:"config"`
+	// Promised is the highest epoch in which anyone is known to have voted.
+	Promised uint64       `json:"promised,omitempty"`
+	Nodes    []NodeRecord `json:"nodes,omitempty"`
+	// Roster is whole, or only the entries that the receiver may lack.
+	Roster       []Member `json:"roster,omitempty"`
+	RosterDigest uint64   `json:"roster_digest"`
+	// Vanished lists the members that the sender would forget.
+	Vanished []string `json:"vanished,omitempty"`
+
+	Quorum        int           `json:"quorum"`
+	DownAfter     time.Duration `json:"down_after_ns"`
+	Confirmations int           `json:"confirmations,omitempty"`
+	GossipAddr    string        `json:"gossip,omitempty"`
+
+	// Leading is set while the sender runs a failover.
+	Leading bool `json:"leading,omitempty"`
+	// Lapsed is set while the sender may have been forgotten unawares.
+	Lapsed bool `json:"lapsed,omitempty"`
+	// Unstored is set when the sender could not store what it says.
+	Unstored bool `json:"unstored,omitempty"`
+}
+
+// Vote is the answer to SENTINEL is-master-down-by-addr.
+type Vote struct {
+	Down bool
+	// Leader is "*" where no vote is remembered or none was asked for.
+	Leader string
+	Epoch  uint64
+}
+
+// Card is a sidecar's gossip metadata.
+type Card struct {
+	ID    string `json:"id"`
+	Addr  Addr   `json:"addr"`
+	Voter bool   `json:"voter"`
+}
