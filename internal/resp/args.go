@@ -1,0 +1,72 @@
+package resp
+
+import (
+	"bytes"
+	"strconv"
+
+	"github.com/tidwall/redcon"
+)
+
+// A Command is a checked, non-empty array of bulk strings in wire form.
+type Command []byte
+
+// NewCommand encodes a command.
+func NewCommand(args ...string) Command {
+	cmd := redcon.AppendArray(nil, len(args))
+	for _, arg := range args {
+		cmd = redcon.AppendBulkString(cmd, arg)
+	}
+	return cmd
+}
+
+// Args walks over a command's arguments without copying them.
+type Args struct {
+	Left int // how many Next has yet to return
+	rest []byte
+}
+
+// Args starts at the command's name.
+func (c Command) Args() Args {
+	count, rest := cutLength(c)
+	return Args{Left: count, rest: rest}
+}
+
+// Next returns the next argument, or nil after the last.
+func (a *Args) Next() []byte {
+	if a.Left == 0 {
+		return nil
+	}
+	length, rest := cutLength(a.rest)
+	a.Left--
+	a.rest = rest[length+2:]
+	return rest[:length:length]
+}
+
+// Strings copies out the name and the arguments.
+func (c Command) Strings() []string {
+	args := c.Args()
+	words := make([]string, args.Left)
+	for i := range words {
+		words[i] = string(args.Next())
+	}
+	return words
+}
+
+func cutLength(checked []byte) (n int, rest []byte) {
+	i := 1
+	for ; checked[i] != '\r'; i++ {
+		n = n*10 + int(checked[i]-'0')
+	}
+	return n, checked[i+2:]
+}
+
+// AppendBulkNumber appends n as a bulk string, without allocating.
+func AppendBulkNumber(dst []byte, n uint64) []byte {
+	var digits [20]byte
+	return redcon.AppendBulk(dst, strconv.AppendUint(digits[:0], n, 10))
+}
+
+// oneLine blanks line ends, which would split an error reply in two.
+func oneLine(text []byte) []byte {
+	return bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r"), []byte(" ")), []byte("\n"), []byte(" "))
+}
