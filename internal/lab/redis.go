@@ -1,0 +1,199 @@
+package lab
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+)
+
+// RedisOptions describes a server. The zero value is an open one on loopback that saves nothing.
+type RedisOptions struct {
+	Config    []string // further lines for redis.conf; they override the lab's
+	Password  string   // required of clients and given to the master
+	User      string   // if set, this ACL user has the password and all rights, and the default user is off
+	TLS       *Certs   // serve and replicate over TLS only
+	MutualTLS bool     // demand a client certificate
+	ReplicaOf *Redis
+	Port      int // zero reserves one
+	Place     Place
+}
+
+// Redis is a redis-server process.
+type Redis struct {
+	*Process
+	Endpoint
+	Host string
+	Port int
+	// Dir holds redis.conf and any saved data.
+	Dir string
+
+	config string
+}
+
+// Redis starts a server and waits until it answers.
+func (l *Lab) Redis(options RedisOptions) *Redis {
+	l.Helper()
+	r := &Redis{Host: options.Place.host(), Port: options.Port}
+	if r.Port == 0 {
+		r.Port = l.Port()
+	}
+	var err error
+	r.Dir, err = os.MkdirTemp(l.Dir, "redis")
+	l.Check(err)
+	r.Endpoint = Endpoint{Addr: hostPort(r.Host, r.Port), User: options.User, Password: options.Password, Dial: options.Place.Dial}
+	if options.TLS != nil {
+		r.TLS = options.TLS.Config()
+	}
+	r.config = r.configText(options)
+	r.Process = l.newProcess(Command{Name: "redis " + r.Addr, Args: []string{"redis-server", r.configPath()}, Place: options.Place})
+	r.RestartEmpty()
+	return r
+}
+
+func (r *Redis) configPath() string { return filepath.Join(r.Dir, "redis.conf") }
+
+func (r *Redis) configText(options RedisOptions) string {
+	lines := []string{
+		"bind " + r.Host,
+		"port " + strconv.Itoa(r.Port),
+		"dir " + strconv.Quote(r.Dir),
+		`save ""`,
+		"protected-mode no",
+		"enable-debug-command yes",
+		"repl-diskless-sync-delay 0",
+		"shutdown-timeout 0",
+	}
+	if r.Host != loopback {
+		lines = append(lines, "replica-announce-ip "+r.Host)
+	}
+	if options.Password != "" {
+		lines = append(lines, "masterauth "+strconv.Quote(options.Password))
+		if options.User == "" {
+			lines = append(lines, "requirepass "+strconv.Quote(options.Password))
+		} else {
+			lines = append(lines, "masteruser "+options.User, "user default off",
+				fmt.Sprintf("user %s on %q ~* &* +@all", options.User, ">"+options.Password))
+		}
+	}
+	if options.TLS != nil {
+		lines = append(lines, options.TLS.redisConfig(r.Port, options.MutualTLS)...)
+	}
+	if master := options.ReplicaOf; master != nil {
+		lines = append(lines, fmt.Sprintf("replicaof %s %d", master.Host, master.Port))
+	}
+	return strings.Join(append(lines, options.Config...), "\n") + "\n"
+}
+
+func (c *Certs) redisConfig(port int, mutual bool) []string {
+	lines := []string{
+		"port 0",
+		"tls-port " + strconv.Itoa(port),
+		"tls-replication yes",
+		"tls-ca-cert-file " + strconv.Quote(c.CAFile),
+		"tls-cert-file " + strconv.Quote(c.CertFile),
+		"tls-key-file " + strconv.Quote(c.KeyFile),
+	}
+	if !mutual {
+		lines = append(lines, "tls-auth-clients no")
+	}
+	return lines
+}
+
+// Restart kills the server if it is alive and starts it with the files that it
+// has: its redis.conf, which a failover may have rewritten, and the data of its
+// last SAVE or full sync.
+func (r *Redis) Restart() {
+	r.lab.Helper()
+	r.Kill()
+	r.Start()
+	r.waitReady(func() error {
+		err := r.ping()
+		if err != nil && strings.Contains(err.Error(), "MASTERDOWN") {
+			return nil
+		}
+		return err
+	})
+}
+
+// RestartWithData saves the running server's data and restarts it.
+func (r *Redis) RestartWithData() {
+	r.lab.Helper()
+	r.Must("SAVE")
+	r.Restart()
+}
+
+// RestartEmpty restarts the server with no data and its first configuration, like a container with no volume.
+func (r *Redis) RestartEmpty() {
+	r.lab.Helper()
+	r.Kill()
+	r.lab.Check(os.RemoveAll(r.Dir))
+	r.lab.Check(os.Mkdir(r.Dir, 0o700))
+	r.lab.Check(os.WriteFile(r.configPath(), []byte(r.config), 0o600))
+	r.Restart()
+}
+
+// Client opens an authenticated connection.
+func (r *Redis) Client() *Client {
+	r.lab.Helper()
+	return r.lab.Connect(r.Endpoint)
+}
+
+// Must runs one command, which has to succeed, on a new connection.
+func (r *Redis) Must(args ...string) Reply {
+	r.lab.Helper()
+	return r.lab.must(r.Endpoint, args)
+}
+
+func (l *Lab) must(endpoint Endpoint, args []string) Reply {
+	l.Helper()
+	conn, err := endpoint.Open()
+	l.Check(err)
+	defer conn.Close()
+	reply, err := conn.succeed(args...)
+	if err != nil {
+		l.Fatalf("%s: %v", endpoint.Addr, err)
+	}
+	return reply
+}
+
+// RunID identifies the running process.
+func (r *Redis) RunID() string { return r.Info("server")["run_id"] }
+
+// IsMaster reports whether the server answers, and as a master.
+func (r *Redis) IsMaster() bool {
+	return r.Running() && !r.Frozen() && r.Info("replication")["role"] == "master"
+}
+
+// Follows returns nil if the server replicates master and its link is up.
+func (r *Redis) Follows(master *Redis) error {
+	info := r.Info("replication")
+	if info["master_host"] != master.Host || info["master_port"] != strconv.Itoa(master.Port) || info["master_link_status"] != "up" {
+		return fmt.Errorf("%s has role %q, master %s:%s, link %q",
+			r.Addr, info["role"], info["master_host"], info["master_port"], info["master_link_status"])
+	}
+	return nil
+}
+
+// Follow makes the server a replica of master, and waits until it has caught up.
+func (r *Redis) Follow(master *Redis) {
+	r.lab.Helper()
+	r.Must("REPLICAOF", master.Host, strconv.Itoa(master.Port))
+	r.WaitFollows(master)
+}
+
+// WaitFollows waits until the server replicates master and has all that master had at the call.
+func (r *Redis) WaitFollows(master *Redis) {
+	r.lab.Helper()
+	r.lab.Eventually(r.Addr+" to follow "+master.Addr, func() error { return r.Follows(master) })
+	// After a diskless sync the link is up a moment before the stream flows, so send something through it.
+	master.Must("PUBLISH", "lab:sync", "")
+	target := master.offset()
+	r.lab.Wait(r.Addr+" to catch up", func() bool { return r.offset() >= target })
+}
+
+func (r *Redis) offset() int64 {
+	offset, _ := strconv.ParseInt(r.Info("replication")["master_repl_offset"], 10, 64)
+	return offset
+}
