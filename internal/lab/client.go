@@ -86,8 +86,12 @@ func (e Endpoint) Info(sections ...string) map[string]string {
 	return fields
 }
 
-func (e Endpoint) ping() error {
-	_, err := e.Try("PING")
+// answers returns nil once the server replies to PING with anything but LOADING.
+func (e Endpoint) answers() error {
+	reply, err := e.Try("PING")
+	if reply.IsError() && reply.ErrorCode() != "LOADING" {
+		return nil
+	}
 	return err
 }
 

@@ -108,13 +108,7 @@ func (r *Redis) Restart() {
 	r.lab.Helper()
 	r.Kill()
 	r.Start()
-	r.waitReady(func() error {
-		err := r.ping()
-		if err != nil && strings.Contains(err.Error(), "MASTERDOWN") {
-			return nil
-		}
-		return err
-	})
+	r.waitReady(r.answers)
 }
 
 // RestartWithData saves the running server's data and restarts it.
