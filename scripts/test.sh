@@ -1,0 +1,23 @@
+#!/bin/sh
+# Runs go test, with the given flags, on every package of every module.
+set -eu
+cd "$(dirname "$0")/.."
+status=0
+
+packages=$(go list -tags soak ./... | grep -v /e2e/partition)
+# shellcheck disable=SC2086 # a list of words
+go test "$@" $packages || status=1
+
+for module in $(find . -mindepth 2 -name go.mod); do
+	go -C "$(dirname "$module")" test "$@" ./... || status=1
+done
+
+# The partition tests make network namespaces. CI never leaves them out.
+if unshare --net true 2>/dev/null; then
+	go test "$@" ./e2e/partition/... || status=1
+elif [ "${CI:-}" = true ]; then
+	go test -exec "sudo -n -E env PATH=$PATH:/usr/sbin" "$@" ./e2e/partition/... || status=1
+else
+	echo "LEFT OUT: the partition tests (e2e/partition). They make network namespaces, which takes Linux and root."
+fi
+exit $status
