@@ -1,0 +1,106 @@
+package settings
+
+import (
+	"errors"
+	"net"
+	"regexp"
+	"time"
+)
+
+// A master's name goes into hellos, events and INFO, whose fields are divided
+// by commas, spaces and equals signs, and into gossip's label.
+var masterName = regexp.MustCompile(`^[^\pZ\pC,="']{1,48}$`)
+
+// check finds the values that are well formed but cannot work.
+func (s Settings) check() error {
+	const shortest = 10 * time.Millisecond
+	rules := []struct {
+		broken       bool
+		name, reason string
+	}{
+		{!masterName.MatchString(s.MasterName), "MASTER_NAME", "must be at most 48 characters, without spaces, commas, quotes or ="},
+		{s.DownAfter < shortest, "DOWN_AFTER", "must be at least 10ms"},
+		{s.FailoverTimeout < shortest, "FAILOVER_TIMEOUT", "must be at least 10ms"},
+		{s.HoldTimeout < shortest, "HOLD_TIMEOUT", "must be at least 10ms"},
+		{s.ForgetAfter < shortest, "FORGET_AFTER", "must be at least 10ms"},
+		{s.Durable && !s.Markers, "MARKERS", "must be true in durable mode, which confirms writes by markers"},
+		{s.SentinelListen == "", "SENTINEL_LISTEN", "cannot be off, as peers vote through it"},
+		{s.GossipListen == "" && len(s.Join) > 0, "GOSSIP_LISTEN", "is off, but MOORING_JOIN is set"},
+		{s.AnnouncePort > 65535, "ANNOUNCE_PORT", "must be at most 65535"},
+		{
+			s.AnnounceHost != "" && (!isHost(s.AnnounceHost) || net.ParseIP(s.AnnounceHost).IsUnspecified()),
+			"ANNOUNCE_HOST", "must be an address or a name that peers can dial, without a port",
+		},
+		{s.LogFormat != "text" && s.LogFormat != "json", "LOG_FORMAT", "must be text or json"},
+
+		{s.RedisPassword == "" && s.RedisUser != "", "REDIS_PASSWORD", "is not set, but a Redis user is"},
+		{s.RedisPassword == "" && s.RedisOtherPassword != "", "REDIS_PASSWORD", "is not set, but MOORING_REDIS_OTHER_PASSWORD is"},
+
+		{s.TLSCertFile != "" && s.TLSKeyFile == "", "TLS_KEY_FILE", "is not set, but MOORING_TLS_CERT_FILE is"},
+		{s.TLSCertFile == "" && s.TLSKeyFile != "", "TLS_CERT_FILE", "is not set, but MOORING_TLS_KEY_FILE is"},
+		{s.RedisCertFile != "" && s.RedisKeyFile == "", "REDIS_TLS_KEY_FILE", "is not set, but MOORING_REDIS_TLS_CERT_FILE is"},
+		{s.RedisCertFile == "" && s.RedisKeyFile != "", "REDIS_TLS_CERT_FILE", "is not set, but MOORING_REDIS_TLS_KEY_FILE is"},
+		{s.TLSCertFile == "" && s.ProxyTLS != TLSOff, "TLS_CERT_FILE", "is needed for MOORING_PROXY_TLS"},
+		// Anyone can get a certificate from a public authority, so one alone proves nothing.
+		{s.TLSCAFile == "" && (s.ProxyTLS == TLSMutual || s.SentinelTLS == TLSMutual), "TLS_CA_FILE", "is needed for mutual TLS"},
+		{s.TLSCAFile == "" && s.SentinelServerName == anyName, "TLS_CA_FILE", "is needed for MOORING_SENTINEL_TLS_SERVER_NAME=any"},
+		{s.redisFiles().CA == "" && s.RedisServerName == anyName, "TLS_CA_FILE", "is needed for MOORING_REDIS_TLS_SERVER_NAME=any"},
+		{
+			!s.RedisTLS && s.RedisCAFile+s.RedisCertFile+s.RedisServerName != "",
+			"REDIS_TLS", "must be true, or the URLs rediss://, for the other MOORING_REDIS_TLS_ variables to apply",
+		},
+	}
+	var problems []error
+	for _, rule := range rules {
+		if rule.broken {
+			problems = append(problems, invalid(rule.name, rule.reason))
+		}
+	}
+	return errors.Join(problems...)
+}
+
+// risks names the choices that work, but not as safely as the operator may think.
+func (s Settings) risks() []string {
+	sentinelExposed := !isLoopback(string(s.SentinelListen))
+	certificateOnly := s.RedisTLS && s.redisFiles().Cert != "" && s.RedisPassword == ""
+	rules := []struct {
+		applies bool
+		warning string
+	}{
+		{
+			s.HoldTimeout <= s.DownAfter,
+			"MOORING_HOLD_TIMEOUT is not above MOORING_DOWN_AFTER, so held commands fail before a silent master is replaced",
+		},
+		{
+			!s.Durable && s.Confirmations > 1,
+			"MOORING_CONFIRMATIONS has no effect without MOORING_DURABLE=true",
+		},
+		{
+			s.TLSCertFile+s.TLSCAFile != "" && !s.RedisTLS && s.ProxyTLS == TLSOff && s.SentinelTLS == TLSOff,
+			"certificates are given but nothing uses TLS: set MOORING_REDIS_TLS, MOORING_PROXY_TLS or MOORING_SENTINEL_TLS",
+		},
+		{
+			s.RedisTLS && s.SentinelTLS == TLSOff && sentinelExposed && s.SentinelPassword == "" && s.RedisPassword != "",
+			"Redis has TLS, but its password goes to peers unencrypted: set MOORING_SENTINEL_TLS, or a MOORING_SENTINEL_PASSWORD of its own",
+		},
+		{
+			certificateOnly && s.ProxyTLS != TLSMutual && (s.Listen.exposed() || s.ReadListen.exposed()),
+			"whoever reaches the proxy reaches Redis under the sidecar's certificate: set MOORING_PROXY_TLS=mutual, or listen on loopback",
+		},
+		{
+			certificateOnly && s.SentinelTLS != TLSMutual && sentinelExposed && s.SentinelPassword == "",
+			"Redis asks for a certificate, but the Sentinel port is open to all: set MOORING_SENTINEL_TLS=mutual or MOORING_SENTINEL_PASSWORD",
+		},
+		{
+			certificateOnly && s.GossipListen != "" && !isLoopback(string(s.GossipListen)) && s.GossipKey == "",
+			"Redis asks for a certificate, but gossip is open to all, with no password to derive a key from: set MOORING_GOSSIP_KEY",
+		},
+	}
+	var warnings []string
+	for _, rule := range rules {
+		if rule.applies {
+			warnings = append(warnings, rule.warning)
+		}
+	}
+	return warnings
+}

@@ -1,0 +1,86 @@
+package settings
+
+import (
+	"cmp"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"sync"
+)
+
+// A variable is what the tags of one field of Settings say.
+type variable struct {
+	name, field, group, help string
+	// value is the default; unset describes it where it is no plain value.
+	value, unset string
+	example      string
+	secret       bool
+}
+
+var variables = sync.OnceValue(func() []variable {
+	var all []variable
+	var group string
+	for field := range reflect.TypeFor[Settings]().Fields() {
+		tag := field.Tag.Get
+		if tag("env") == "" {
+			continue
+		}
+		group = cmp.Or(tag("group"), group)
+		all = append(all, variable{
+			name: prefix + tag("env"), field: field.Name, group: group, help: tag("help"),
+			value: tag("envDefault"), unset: tag("unset"),
+			example: cmp.Or(tag("example"), tag("envDefault")),
+			secret:  tag("secret") != "",
+		})
+	}
+	return all
+})
+
+func findVariable(matches func(variable) bool) variable {
+	return variables()[slices.IndexFunc(variables(), matches)]
+}
+
+// hint ends an error with a right value.
+func (v variable) hint() string {
+	if v.example == "" {
+		return ""
+	}
+	return fmt.Sprintf("; for example %s=%s", v.name, v.example)
+}
+
+// Help describes every variable, for a terminal.
+func Help() string {
+	var text strings.Builder
+	var group string
+	for _, v := range variables() {
+		if v.group != group {
+			group = v.group
+			fmt.Fprintf(&text, "\n%s:\n", group)
+		}
+		name := v.name
+		if v.secret {
+			name += "[" + fileSuffix + "]"
+		}
+		if v.value != "" {
+			fmt.Fprintf(&text, "  %s=%s\n", name, v.value)
+		} else {
+			fmt.Fprintf(&text, "  %s  (%s)\n", name, v.unset)
+		}
+		text.WriteString(wrap(v.help, "      ", 80))
+	}
+	return text.String()
+}
+
+func wrap(text, indent string, width int) string {
+	var lines strings.Builder
+	line := ""
+	for word := range strings.FieldsSeq(text) {
+		if line != "" && len(indent)+len(line)+1+len(word) > width {
+			lines.WriteString(indent + line + "\n")
+			line = ""
+		}
+		line = strings.TrimPrefix(line+" "+word, " ")
+	}
+	return lines.String() + indent + line + "\n"
+}
