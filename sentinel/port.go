@@ -1,28 +1,34 @@
 package sentinel
 
 import (
+	"cmp"
+	"log/slog"
 	"net"
 
+	"mooring/sentinel/internal/acl"
 	"mooring/sentinel/internal/core"
 	"mooring/sentinel/internal/port"
 )
 
 // frontDesk is the side of a Sentinel that others use: its port and scripts.
 type frontDesk struct {
-	backend port.Backend
+	server *port.Server
 }
 
-func newFrontDesk(_ Config, backend port.Backend) (*frontDesk, error) {
-	return &frontDesk{backend: backend}, nil
+func newFrontDesk(config Config, backend port.Backend) (*frontDesk, error) {
+	options := port.Options{Users: acl.NewUsers(config.Passwords, false), ACLLogLen: 128}
+	options.OnShutdown, options.Version = config.OnShutdown, config.Version
+	options.Logger = cmp.Or(config.Logger, slog.Default())
+	return &frontDesk{server: port.New(backend, options)}, nil
 }
 
-func (d *frontDesk) serve(net.Listener) error { return nil }
+func (d *frontDesk) serve(listener net.Listener) error { return d.server.Serve(listener) }
 
 // announce publishes an event and queues its script. It is called under the
 // machine's lock, so it must not block or call the backend.
-func (d *frontDesk) announce(core.Event) {}
+func (d *frontDesk) announce(event core.Event) { d.server.Announce(event) }
 
 // runScript queues a client-reconfig script, under the same lock.
-func (d *frontDesk) runScript(core.RunScript) {}
+func (d *frontDesk) runScript(script core.RunScript) { d.server.RunScript(script) }
 
-func (d *frontDesk) close() {}
+func (d *frontDesk) close() { d.server.Close() }
