@@ -85,18 +85,17 @@ func (p Ports) exposed() bool {
 	return false
 }
 
-// Seeds are gossip addresses, each as host:port once the settings are parsed.
+// Seeds are gossip addresses, with or without a port.
 type Seeds []string
 
 // UnmarshalText reads a list of host[:port].
 func (s *Seeds) UnmarshalText(text []byte) error {
 	*s = nil
 	for i, entry := range splitList(string(text)) {
-		host, port, ok := splitHostPort(entry, 7946)
-		if !ok {
+		if _, _, ok := splitHostPort(entry, 0); !ok {
 			return fmt.Errorf("must be a list of host:port, and entry %d is not", i+1)
 		}
-		*s = append(*s, net.JoinHostPort(host, strconv.Itoa(port)))
+		*s = append(*s, entry)
 	}
 	return nil
 }

@@ -1,0 +1,3 @@
+package main
+
+var commands = map[string]func(args []string) error{}

@@ -1,0 +1,237 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"os"
+	"os/signal"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"mooring/gossip"
+	"mooring/internal/listen"
+	"mooring/internal/report"
+	"mooring/sentinel"
+)
+
+// goodbyeTimeout bounds leaving the vote, for a sidecar that is cut off.
+const goodbyeTimeout = 3 * time.Second
+
+// A sidecar joins the parts of one running process.
+type sidecar struct {
+	plan
+	monitor   *sentinel.Sentinel
+	proxies   proxies
+	readiness *report.Readiness
+	// failed takes the first error that a part cannot go on after.
+	failed chan error
+}
+
+// run serves until a signal or SHUTDOWN. Nothing in it waits for DNS or Redis.
+func run(p plan) error {
+	stop := make(chan os.Signal, 2)
+	signal.Notify(stop, syscall.SIGTERM, syscall.SIGINT)
+	// Neither a closed terminal nor a log reader that has gone is a reason to drop clients.
+	signal.Ignore(syscall.SIGHUP, syscall.SIGPIPE)
+	redis.SetLogger(libraryLogger{p.logger})
+
+	s := &sidecar{plan: p, readiness: report.NewReadiness(p.settings.HoldTimeout), failed: make(chan error, 1)}
+	if err := s.startMonitor(stop); err != nil {
+		return err
+	}
+	defer s.monitor.Close()
+
+	ctx, cancel := context.WithCancel(context.Background())
+	var background sync.WaitGroup
+	defer background.Wait()
+	defer cancel()
+	defer s.proxies.close()
+	if err := s.servePorts(ctx); err != nil {
+		s.leave()
+		return err
+	}
+	background.Go(func() { s.fail(s.gossip(ctx)) })
+	if p.started != nil {
+		p.started()
+	}
+
+	select {
+	case err := <-s.failed:
+		s.leave()
+		return err
+	case <-stop:
+		s.drain(stop)
+		return nil
+	}
+}
+
+func (s *sidecar) startMonitor(stop chan<- os.Signal) (err error) {
+	config := s.sentinel
+	config.Version, config.Logger = buildVersion(), s.logger
+	config.OnRoute = func(master string, route sentinel.Route) {
+		s.readiness.Observe(master, route, time.Now())
+		s.proxies.setRoute(master, route)
+	}
+	config.OnShutdown = func() {
+		select {
+		case stop <- syscall.SIGTERM:
+		default:
+		}
+	}
+	s.monitor, err = sentinel.Start(config)
+	return err
+}
+
+func (s *sidecar) servePorts(ctx context.Context) error {
+	fronts, err := s.frontsByMaster()
+	if err != nil {
+		return err
+	}
+	descriptors, err := listen.DescriptorLimit()
+	if err != nil {
+		return err
+	}
+	budget, err := listen.Share(descriptors, len(fronts), s.settings.MaxClients)
+	if err != nil {
+		return err
+	}
+	if len(fronts) > 0 && budget.Clients < s.settings.MaxClients {
+		s.logger.Warn("the client limit is lowered, to keep file descriptors for the monitoring; raise ulimit -n or lower MOORING_MAX_CLIENTS",
+			"max_clients", budget.Clients, "open_files", budget.Descriptors)
+	}
+	if err := s.serveProxies(fronts, budget); err != nil {
+		return err
+	}
+	s.serveSentinel(budget)
+	if err := s.serveHTTP(ctx, budget); err != nil {
+		return err
+	}
+	s.logger.Info("started", "version", buildVersion(), "id", s.monitor.Status().ID, "pid", os.Getpid())
+	return nil
+}
+
+func (s *sidecar) serveSentinel(budget listen.Budget) {
+	limit := listen.NewLimit(budget.Sentinel)
+	for _, p := range s.sentinelPorts {
+		refusal := "-ERR max number of clients reached\r\n"
+		if p.tls != nil {
+			refusal = ""
+		}
+		p.listener = limit.Guard(p.listener, refusal)
+		s.logger.Info("serving the Sentinel protocol", "address", p.listener.Addr().String(), "tls", p.tls != nil)
+		go func() { s.fail(s.monitor.Serve(p.secured())) }()
+	}
+}
+
+func (s *sidecar) serveHTTP(ctx context.Context, budget listen.Budget) error {
+	if s.settings.HTTPListen == "" {
+		return nil
+	}
+	listener, err := openPort("MOORING_HTTP_LISTEN", string(s.settings.HTTPListen))
+	if err != nil {
+		return err
+	}
+	s.logger.Info("serving /livez, /readyz, /status and /metrics", "address", listener.Addr().String())
+	server := report.NewServer(s.status, s.logger)
+	context.AfterFunc(ctx, func() { server.Close() })
+	go func() {
+		if err := server.Serve(listen.NewLimit(budget.HTTP).Guard(listener, report.Busy)); !errors.Is(err, http.ErrServerClosed) {
+			s.fail(err)
+		}
+	}()
+	return nil
+}
+
+// gossip runs from the moment when the announced host is known until ctx ends.
+func (s *sidecar) gossip(ctx context.Context) error {
+	if s.settings.GossipListen == "" {
+		return nil
+	}
+	host, card, err := s.monitor.Card(ctx)
+	if err != nil {
+		return err
+	}
+	node, err := gossip.Start(gossip.Config{
+		Listen:        string(s.settings.GossipListen),
+		AdvertiseHost: host,
+		Label:         "mooring/" + s.settings.MasterName,
+		Seeds:         s.settings.Join,
+		Secrets:       s.settings.GossipSecrets(),
+		Card:          card,
+		Handler:       s.monitor,
+		Logger:        s.logger,
+	})
+	if err != nil {
+		return fmt.Errorf("%w; check MOORING_GOSSIP_LISTEN and MOORING_ANNOUNCE_HOST", err)
+	}
+	s.logger.Info("gossiping", "address", node.Addr(), "encrypted", len(s.settings.GossipSecrets()) > 0)
+	s.monitor.UseGossip(node)
+	<-ctx.Done()
+	return node.Close()
+}
+
+func (s *sidecar) status() report.Status {
+	status := report.Status{Version: buildVersion(), Status: s.monitor.Status(), Proxies: s.proxies.stats()}
+	// Readiness is about the application's masters; without a proxy, about all.
+	var masters []string
+	for _, master := range status.Masters {
+		if _, proxied := status.Proxies[master.Name]; proxied || len(status.Proxies) == 0 {
+			masters = append(masters, master.Name)
+		}
+	}
+	status.NotReady = s.readiness.Problem(masters, time.Now())
+	status.Ready = status.NotReady == ""
+	return status
+}
+
+// drain leaves the vote at once, and serves the application until it is done.
+func (s *sidecar) drain(stop <-chan os.Signal) {
+	s.readiness.Stop()
+	s.logger.Info("stopping: leaving the vote, and serving clients until they have closed", "drain_timeout", s.settings.DrainTimeout.String())
+	var leaving sync.WaitGroup
+	leaving.Go(s.leave)
+
+	ctx, cancel := context.WithTimeout(context.Background(), s.settings.DrainTimeout)
+	defer cancel()
+	go func() {
+		select {
+		case <-stop:
+			cancel()
+		case <-ctx.Done():
+		}
+	}()
+	if left := s.proxies.drain(ctx); left > 0 {
+		s.logger.Warn("the drain is over: closing the remaining clients", "clients", left)
+	}
+	leaving.Wait()
+	s.logger.Info("stopped")
+}
+
+func (s *sidecar) leave() {
+	ctx, cancel := context.WithTimeout(context.Background(), goodbyeTimeout)
+	defer cancel()
+	s.monitor.Leave(ctx)
+}
+
+func (s *sidecar) fail(err error) {
+	if err == nil {
+		return
+	}
+	select {
+	case s.failed <- err:
+	default:
+	}
+}
+
+// libraryLogger takes go-redis's messages, which repeat errors that it also returns.
+type libraryLogger struct{ logger *slog.Logger }
+
+func (l libraryLogger) Printf(ctx context.Context, format string, args ...any) {
+	l.logger.DebugContext(ctx, fmt.Sprintf(format, args...))
+}

@@ -1,0 +1,49 @@
+package listen
+
+import (
+	"fmt"
+	"syscall"
+)
+
+// fewestDescriptors is the limit below which nothing useful is left for clients.
+const fewestDescriptors = 128
+
+// A Budget shares out the file descriptors so that, whoever connects, enough
+// stay free for the monitoring: links to Redis and peers, gossip, the state file.
+type Budget struct {
+	Descriptors int
+	// HTTP and Sentinel are the connections that those ports accept.
+	HTTP, Sentinel int
+	// Clients and Links are each proxy's connections, from clients and to Redis.
+	Clients, Links int
+}
+
+// DescriptorLimit returns the process's limit, which Go has raised as far as it may.
+func DescriptorLimit() (int, error) {
+	var limit syscall.Rlimit
+	if err := syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit); err != nil {
+		return 0, fmt.Errorf("read the limit on open files: %w", err)
+	}
+	return int(min(limit.Cur, 1<<30)), nil
+}
+
+// Share divides the descriptors among the ports and so many proxies, each of
+// which would like maxClients.
+func Share(descriptors, proxies, maxClients int) (Budget, error) {
+	if descriptors < fewestDescriptors {
+		return Budget{}, fmt.Errorf("the limit on open files is %d: raise it to at least %d (ulimit -n)", descriptors, fewestDescriptors)
+	}
+	b := Budget{Descriptors: descriptors, HTTP: min(descriptors/16, 64)}
+	monitoring := min(max(descriptors/8, 64), 1024)
+	free := descriptors - monitoring - b.HTTP
+	if proxies == 0 {
+		b.Sentinel = free
+		return b, nil
+	}
+	// Most clients share a few links, so they get more than the links do.
+	each := (free - descriptors/8) / proxies
+	b.Clients = max(min(maxClients, each*2/3), 1)
+	b.Links = max(min(each-b.Clients, 2*b.Clients+64), 1)
+	b.Sentinel = max(free-proxies*(b.Clients+b.Links), 1)
+	return b, nil
+}
