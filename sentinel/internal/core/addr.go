@@ -1,10 +1,12 @@
 package core
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"net/netip"
 	"strconv"
+	"strings"
 )
 
 // Addr is a host and a port. The host is an IP address or a name.
@@ -54,6 +56,8 @@ func (a Addr) isName() bool {
 	return err != nil
 }
 
-func (a Addr) less(b Addr) bool {
-	return a.Host < b.Host || a.Host == b.Host && a.Port < b.Port
+func (a Addr) less(b Addr) bool { return compareAddrs(a, b) < 0 }
+
+func compareAddrs(a, b Addr) int {
+	return cmp.Or(strings.Compare(a.Host, b.Host), cmp.Compare(a.Port, b.Port))
 }

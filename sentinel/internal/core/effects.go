@@ -1,9 +1,108 @@
 package core
 
-import "log/slog"
+import (
+	"log/slog"
+	"time"
+)
 
 // Effect is something that the machine wants done.
 type Effect interface{ effect() }
+
+// LinkID names one set of connections to one Redis process. It is never
+// reused, and a broken link is never redialled under the same ID.
+type LinkID uint64
+
+// Ticket ties a Reply to the request that it answers.
+type Ticket uint64
+
+// Dial opens a link. The outcome comes back as LinkUp or LinkDown.
+type Dial struct {
+	Link LinkID
+	Addr Addr
+	// Name is the node's host name, if it has one.
+	Name     string
+	Settings MasterSettings
+}
+
+// HangUp closes a link.
+type HangUp struct{ Link LinkID }
+
+// Op is something that a Redis node is asked to do.
+type Op int
+
+// Every op from OpPromote on is answered with the INFO that follows it.
+//
+// Promote, Follow, Demote and Fence also close the node's other connections.
+// That makes them a compare-and-swap: a command that was decided before one of
+// them, however long it was delayed, finds its link closed.
+const (
+	OpPing Op = iota
+	OpInfo
+	OpHello
+	OpKillScript
+	OpPromote
+	OpFollow
+	// OpDemote is OpFollow for a master, whose subscribers are sent away too.
+	OpDemote
+	// OpPark detaches a node from its master, and keeps its data and its role.
+	OpPark
+	OpFence
+	OpHandOver
+	OpAbortHandOver
+	// OpEvict sends a former master's clients away.
+	OpEvict
+)
+
+// Command is sent on a link. All but OpHello are answered by Replied, in order.
+type Command struct {
+	Link   LinkID
+	Op     Op
+	Target Addr
+	// Fence adds the closing of other connections to OpPark.
+	Fence   bool
+	Hello   string
+	Timeout time.Duration
+}
+
+// Ask puts a question to a peer, and is answered by Answered.
+type Ask struct {
+	Peer string
+	Addr Addr
+	// Master, Epoch and Candidate are the arguments of is-master-down-by-addr,
+	// which is left out while Master is zero.
+	Master    Addr
+	Epoch     uint64
+	Candidate string
+	// A sidecar is sent View. A Redis Sentinel is sent Hello, if there is one.
+	View  View
+	Hello string
+}
+
+// Reply answers Vote, Sync or AwaitStore.
+type Reply struct {
+	Ticket     Ticket
+	Vote       Vote
+	View       View
+	StoreError string
+}
+
+// Save writes the state, and is answered by Stored. One is under way at most.
+type Save struct{ State State }
+
+// Resolve looks up a name, and is answered by Resolved.
+type Resolve struct{ Host string }
+
+// Broadcast sends news by gossip.
+type Broadcast struct{ View View }
+
+// JoinGossip names a peer's gossip address.
+type JoinGossip struct{ Addr string }
+
+// Reroute gives the proxy a new route.
+type Reroute struct {
+	Name  string
+	Route Route
+}
 
 // Event is published on the channel Name, and logged.
 type Event struct {
@@ -25,6 +124,20 @@ type Note struct {
 	Text   string
 }
 
-func (Event) effect()     {}
-func (RunScript) effect() {}
-func (Note) effect()      {}
+// Crash ends the process, for SENTINEL SIMULATE-FAILURE.
+type Crash struct{}
+
+func (Dial) effect()       {}
+func (HangUp) effect()     {}
+func (Command) effect()    {}
+func (Ask) effect()        {}
+func (Reply) effect()      {}
+func (Save) effect()       {}
+func (Resolve) effect()    {}
+func (Broadcast) effect()  {}
+func (JoinGossip) effect() {}
+func (Reroute) effect()    {}
+func (Event) effect()      {}
+func (RunScript) effect()  {}
+func (Note) effect()       {}
+func (Crash) effect()      {}

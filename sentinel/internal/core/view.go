@@ -15,6 +15,9 @@ type Config struct {
 // Offsets run on across promotions, so one number places a node on the line.
 type History struct {
 	ID string `json:"id,omitempty"`
+	// Start is the offset at which ID took over. A node short of it may lack
+	// writes that were confirmed under an earlier master.
+	Start int64 `json:"start,omitempty"`
 	// Former lists earlier IDs, newest first.
 	Former []Branch `json:"former,omitempty"`
 }
@@ -55,6 +58,9 @@ type Member struct {
 	Addr       Addr   `json:"addr"`
 	Generation uint64 `json:"generation"`
 	Stage      Stage  `json:"stage"`
+	// Confirmations is its durable setting. Like Addr, it is taken on the
+	// member's own word and has no part in the order.
+	Confirmations int `json:"confirmations,omitempty"`
 }
 
 // View is what one sidecar knows about one replica set. Views are whole and
@@ -73,15 +79,21 @@ type View struct {
 	// Vanished lists the members that the sender would forget.
 	Vanished []string `json:"vanished,omitempty"`
 
-	Quorum        int           `json:"quorum"`
-	DownAfter     time.Duration `json:"down_after_ns"`
-	Confirmations int           `json:"confirmations,omitempty"`
-	GossipAddr    string        `json:"gossip,omitempty"`
+	Quorum     int           `json:"quorum"`
+	DownAfter  time.Duration `json:"down_after_ns"`
+	GossipAddr string        `json:"gossip,omitempty"`
+	// Honours is the fewest confirmations that the sender knows any durable
+	// sidecar to ask for, or 0 if it knows of none.
+	Honours int `json:"honours,omitempty"`
 
 	// Leading is set while the sender runs a failover.
 	Leading bool `json:"leading,omitempty"`
+	// HandingOver asks the receiver to hold commands for a planned switchover.
+	HandingOver bool `json:"handing_over,omitempty"`
 	// Lapsed is set while the sender may have been forgotten unawares.
 	Lapsed bool `json:"lapsed,omitempty"`
+	// Believes is set in an answer whose question was merged.
+	Believes bool `json:"believes,omitempty"`
 	// Unstored is set when the sender could not store what it says.
 	Unstored bool `json:"unstored,omitempty"`
 }

@@ -1,0 +1,123 @@
+package core
+
+import "time"
+
+const (
+	fastAskPeriod = 20 * time.Millisecond
+	inviteEvery   = 5 * time.Second
+	anyCandidate  = "*"
+)
+
+// Answer is the outcome of an Ask.
+type Answer struct {
+	// ID is who answered at that address. It is empty if nobody did.
+	ID   string
+	Vote Vote
+	// Sentinel is set for a Redis Sentinel, whose View holds only a config.
+	Sentinel bool
+	View     View
+}
+
+// canvass has every peer asked, again and again while some step of this tick
+// still lacks answers to questions sent since the given time.
+func (g *group) canvass(since instant) { g.wantedSince = max(g.wantedSince, since) }
+
+func (g *group) slowAskPeriod() time.Duration {
+	return g.m.timing.AskPeriod * time.Duration(g.crowd())
+}
+
+func (g *group) askPeers() {
+	m, slow := g.m, g.slowAskPeriod()
+	period := slow
+	if g.wantedSince != 0 {
+		period = min(max(m.since(g.wantedSince)/4, fastAskPeriod*time.Duration(g.crowd())), slow)
+		m.wakeIn(period / 2)
+	}
+	overdue := m.now - g.helloPeriod()*3/2
+	for _, p := range g.peers {
+		// Gossip watches sidecars that are well. Only the rest are dialled.
+		inDoubt := !p.inGossip || p.failingSince != 0 || max(p.helloAt, p.knownAt) < overdue
+		wanted := g.wantedSince != 0 || inDoubt
+		due := p.askedAt < g.wantedSince || wanted && m.since(p.askedAt) >= period
+		if g.masterDown() && p.view.Leading && m.since(p.askedAt) >= leaderPatience/4 {
+			due = true
+		}
+		if !p.asking && (p.owed || due && p.present()) {
+			g.ask(p)
+		}
+	}
+}
+
+func (g *group) ask(p *peer) {
+	m := g.m
+	p.asking, p.owed, p.askedAt, p.askedAbout = true, false, m.now, g.master
+	if p.failingSince == 0 {
+		p.unansweredSince = m.now
+	}
+	ask := Ask{
+		Peer: p.ID, Addr: m.dialable(p.Addr),
+		Epoch: m.currentEpoch, Candidate: anyCandidate,
+		View: g.view(p.view.RosterDigest), Hello: g.hello(),
+	}
+	if g.master != nil {
+		ask.Master = g.master.announced()
+	}
+	if a := g.attempt; a != nil && a.phase == electing {
+		// An election compares whole rosters, which a digest of zero brings about.
+		ask.Epoch, ask.Candidate, ask.View = a.epoch, m.id, g.view(0)
+		ask.View.RosterDigest = 0
+	}
+	m.emit(ask)
+}
+
+// Answered takes the outcome of the Ask to one peer about one replica set.
+func (m *Machine) Answered(name, peerID string, answer Answer) {
+	g := m.group(name)
+	if g == nil {
+		return
+	}
+	p := g.peer(peerID)
+	if p == nil || !p.asking {
+		return
+	}
+	p.asking = false
+	if answer.ID != p.ID || answer.View.Name != name {
+		// Nobody, or somebody else, is at its address.
+		if p.failingSince == 0 {
+			p.failingSince = p.unansweredSince
+		}
+		return
+	}
+	p.answeredAt, p.replyAt, p.heardAt, p.failingSince = p.askedAt, m.now, m.now, 0
+	p.seesDown = answer.Vote.Down && p.askedAbout == g.master
+	if answer.Vote.Leader != anyCandidate && answer.Vote.Leader != "" {
+		p.vote = answer.Vote
+	}
+	p.view = answer.View
+	p.view.Roster = nil
+	if answer.Sentinel {
+		g.takeSentinel(p, answer.View.Config)
+		return
+	}
+	g.merge(p, answer.View)
+	g.invite(p, answer.View.GossipAddr)
+}
+
+func (g *group) takeSentinel(p *peer, config Config) {
+	if !p.sentinel || p.Stage != Voting {
+		p.sentinel, p.Stage, p.Confirmations = true, Voting, 0
+		g.rosterChanged()
+	}
+	p.answeredAsSentinel = true
+	if config.Epoch > g.epoch {
+		g.adopt(config, p)
+	}
+}
+
+func (g *group) invite(p *peer, gossipAddr string) {
+	m := g.m
+	if m.gossipAddr != "" && gossipAddr != "" && !p.inGossip && p.present() && m.since(p.invitedAt) >= inviteEvery {
+		p.invitedAt = m.now
+		m.emit(JoinGossip{Addr: gossipAddr})
+	}
+}

@@ -1,0 +1,149 @@
+package core
+
+import (
+	"fmt"
+	"log/slog"
+	"strconv"
+	"time"
+)
+
+// The time for which the leader of a failover is left to repoint the replicas.
+const (
+	sidecarRepointsWithin  = 2 * time.Second
+	sentinelRepointsWithin = 10 * time.Second
+)
+
+// adopt takes a config that a confirmed peer has named, if it beats ours.
+func (g *group) adopt(config Config, from *peer) {
+	if config.Master.IsZero() || g.master != nil && config.Epoch < g.epoch {
+		return
+	}
+	named := g.nodeAt(config.Master)
+	switch {
+	case g.master == nil, config.Epoch > g.epoch:
+	case named == g.master:
+		g.completeConfig(config)
+		return
+	case !g.losesTo(named):
+		return
+	}
+	if g.attempt != nil {
+		g.yield(fmt.Sprintf("%s has named the master of epoch %d", shortID(from.ID), config.Epoch))
+	}
+	if g.master != nil && named != g.master {
+		g.notify("+config-update-from", from.describe())
+	}
+	g.repairAfter = g.m.now + sidecarRepointsWithin
+	if from.sentinel {
+		g.repairAfter = g.m.now + min(sentinelRepointsWithin, g.settings.FailoverTimeout)
+	}
+	g.switchTo(named, config, "observer")
+	g.showSwitch()
+}
+
+// losesTo settles two masters of one epoch: a working master beats any other
+// node, and among equals the lower address wins.
+func (g *group) losesTo(rival *node) bool {
+	working := func(n *node) bool { return n.current() && n.info.Master && n.identity != stranger }
+	judged := func(n *node) bool { return n.current() || n.down() }
+	if !judged(rival) || !judged(g.master) {
+		return false
+	}
+	if working(rival) != working(g.master) {
+		return working(rival)
+	}
+	return rival.addr.less(g.master.addr)
+}
+
+// completeConfig takes what a peer knows, and a hello could not tell, of the config in force.
+func (g *group) completeConfig(config Config) {
+	switch {
+	case config.RunID == "":
+	case g.runID == "", config.RunID == g.runID && config.History.succeeds(g.history):
+		g.runID, g.history = config.RunID, config.History
+		g.m.changed()
+	case config.RunID != g.runID && g.confirmations() > 0:
+		g.promise(g.epoch + 1) // Only an election can say which process is meant.
+	}
+}
+
+// switchTo puts a config in force. The role is the reconfig script's argument.
+func (g *group) switchTo(master *node, config Config, role string) {
+	m, former := g.m, g.master
+	g.epoch = max(g.epoch, config.Epoch)
+	m.raiseEpoch(g, config.Epoch)
+	g.master, g.runID, g.configAt = master, config.RunID, m.now
+	if config.RunID != "" {
+		g.history = config.History
+	}
+	master.member, master.syncedRunID, master.wantInfoAfter = true, "", m.now
+	master.listing, master.evictAt = ListedReplica{}, 0
+	g.deferUntil, g.retryAt, g.handOverUntil = 0, 0, 0
+	m.changed()
+	if former == nil {
+		g.shownMaster = master.announced()
+		g.notify("+monitor", fmt.Sprintf("%s quorum %d", g.describe(), g.settings.Quorum))
+		return
+	}
+	if former == master && !master.down() && !g.story.running() {
+		return
+	}
+
+	g.odownSince, g.sawMasterUp, g.refusal = 0, false, ""
+	if master.silenceProblem() == "" {
+		master.downSince = 0
+	}
+	for _, n := range g.replicas() {
+		n.stray, n.missingSince, n.listing = n == former || n.follows(former), m.now, ListedReplica{}
+	}
+	for _, p := range g.peers {
+		p.seesDown = false
+	}
+	if role == "" {
+		g.shownMaster = master.announced()
+		return
+	}
+	g.beginStory(0)
+	g.step(slog.LevelWarn, "the master is now %s, in epoch %d", master.announced(), g.epoch)
+	g.endStory("switched")
+	if script := g.settings.ReconfigScript; script != "" && former != master {
+		from, to := former.announced(), master.announced()
+		m.emit(RunScript{Path: script, Args: []string{
+			g.settings.Name, role, "start", from.Host, strconv.Itoa(from.Port), to.Host, strconv.Itoa(to.Port),
+		}})
+	}
+}
+
+// showSwitch emits +switch-master, if events still name the former master.
+func (g *group) showSwitch() {
+	from, to := g.shownMaster, g.master.announced()
+	if from == to {
+		return
+	}
+	g.shownMaster = to
+	if from == g.master.addr || g.find(from) == g.master && !g.master.stray {
+		return // Only its spelling has changed.
+	}
+	g.notify("+switch-master", fmt.Sprintf("%s %s %d %s %d", g.settings.Name, from.Host, from.Port, to.Host, to.Port))
+	for _, n := range g.replicas() {
+		g.event("+slave", n.describe())
+	}
+}
+
+// spreadNews tells the fleet of a new config by every way at once.
+func (g *group) spreadNews() {
+	g.broadcast()
+	for _, n := range g.nodes {
+		n.helloAt = 0
+	}
+	for _, p := range g.peers {
+		p.owed = p.present()
+	}
+}
+
+func (g *group) promise(epoch uint64) {
+	if epoch > g.promised {
+		g.promised, g.promisedAt = epoch, g.m.now
+		g.m.changed()
+	}
+}

@@ -1,0 +1,78 @@
+package core
+
+import (
+	"log/slog"
+	"time"
+)
+
+const saveRetry = time.Second
+
+// disk tracks which version of the state is stored, and the replies that must
+// not go out before theirs is.
+type disk struct {
+	version, saving, saved uint64
+	waiting                []heldReply
+	problem                string
+	failedAt               instant
+}
+
+type heldReply struct {
+	version uint64
+	reply   Reply
+}
+
+func (m *Machine) changed() { m.disk.version++ }
+
+// AwaitStore writes the state, and replies with the outcome.
+func (m *Machine) AwaitStore(ticket Ticket) {
+	m.changed()
+	m.replyOnceStored(Reply{Ticket: ticket})
+}
+
+func (m *Machine) replyOnceStored(reply Reply) {
+	if m.disk.saved == m.disk.version {
+		m.emit(reply)
+		return
+	}
+	m.disk.waiting = append(m.disk.waiting, heldReply{version: m.disk.version, reply: reply})
+}
+
+func (m *Machine) saveChanges() {
+	d := &m.disk
+	if d.saved == d.version || d.saving != 0 {
+		return
+	}
+	if d.problem != "" && len(d.waiting) == 0 && m.since(d.failedAt) < saveRetry {
+		return
+	}
+	d.saving = d.version
+	m.emit(Save{State: m.State()})
+}
+
+// Stored takes the outcome of the last Save; problem is empty if it worked.
+func (m *Machine) Stored(problem string) {
+	d := &m.disk
+	switch {
+	case problem != "" && d.problem == "":
+		m.note(slog.LevelError, "", "cannot store the state, so no vote is given until it can be; traffic goes on: "+problem)
+	case problem == "" && d.problem != "":
+		m.note(slog.LevelInfo, "", "the state can be stored again")
+	}
+	d.problem = problem
+	if problem == "" {
+		d.saved = d.saving
+	} else {
+		d.failedAt = m.now
+	}
+	for len(d.waiting) > 0 && d.waiting[0].version <= d.saving {
+		reply := d.waiting[0].reply
+		d.waiting = d.waiting[1:]
+		if problem != "" {
+			reply.StoreError = problem
+			reply.Vote = Vote{Down: reply.Vote.Down, Leader: anyCandidate}
+			reply.View.Unstored = true
+		}
+		m.emit(reply)
+	}
+	d.saving = 0
+}

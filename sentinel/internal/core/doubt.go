@@ -1,0 +1,140 @@
+package core
+
+import (
+	"log/slog"
+	"slices"
+)
+
+// updateDoubt decides whether this sidecar can be sure that it has the current
+// epoch. While it cannot, the proxy holds commands.
+func (g *group) updateDoubt() {
+	if g.master == nil {
+		return
+	}
+	g.updateLapse()
+	if g.doubtSince == 0 {
+		g.watchContact()
+	}
+	if g.doubtSince != 0 && (g.informedByVoters() || g.informedByNodes()) {
+		if g.started {
+			g.say(slog.LevelInfo, "in touch again; the current epoch is %d", g.epoch)
+		}
+		g.doubtSince, g.contactAt, g.started = 0, g.m.now, true
+	}
+}
+
+// watchContact raises doubt before the other side of a partition can have
+// called the master down. Answers count from when their question was sent.
+func (g *group) watchContact() {
+	m := g.m
+	var answers []instant
+	for _, n := range g.members() {
+		if n.identity == ours {
+			answers = append(answers, n.answeredAt)
+		} else {
+			answers = append(answers, 0)
+		}
+	}
+	slices.Sort(answers)
+	g.contactAt = max(g.contactAt, answers[(len(answers)-1)/2])
+
+	if since := m.now - g.settings.DownAfter/3; g.contactAt < since {
+		// The nodes have gone quiet. Gossip would take too long to tell why.
+		g.contactAt = max(g.contactAt, g.votersAnsweredAt())
+		if g.contactAt < since {
+			g.canvass(since)
+		}
+	}
+	left := g.settings.DownAfter*19/20 - m.since(g.contactAt)
+	m.wakeIn(left)
+	if left <= 0 {
+		g.doubtSince = m.now
+		g.say(slog.LevelWarn, "holding commands: %s", cutOff)
+	}
+}
+
+const cutOff = "this sidecar reaches neither a majority of the voters nor a majority of the Redis nodes"
+
+// votersAnsweredAt is the last time at which a majority of the voters was in reach.
+func (g *group) votersAnsweredAt() instant {
+	var answers []instant
+	if g.self.Stage == Voting {
+		answers = append(answers, g.m.now)
+	}
+	for _, p := range g.peers {
+		if p.Stage == Voting || p.Stage == Leaving {
+			answers = append(answers, p.answeredAt)
+		}
+	}
+	if len(answers) == 0 {
+		return 0
+	}
+	slices.Sort(answers)
+	return answers[(len(answers)-1)/2]
+}
+
+func (g *group) informedByVoters() bool {
+	since := max(g.doubtSince, g.m.now-g.settings.DownAfter/2)
+	if g.votersAnsweredAt() < since {
+		g.canvass(g.doubtSince)
+		return false
+	}
+	// A majority of a list that is still filling up is no majority. A sidecar
+	// that has started brings its whole roster; otherwise listen for the rest.
+	vouches := func(p *peer) bool { return p.answeredAt >= since && p.Stage == Voting && !p.sentinel }
+	return g.started || slices.ContainsFunc(g.peers, vouches) ||
+		slices.ContainsFunc(g.nodes, func(n *node) bool { return n.reachable() && n.listenedFor() >= g.startWindow(g.master) })
+}
+
+// informedByNodes trusts a majority of the Redis nodes, if they follow the
+// master and have carried no news for as long as news could take.
+func (g *group) informedByNodes() bool {
+	window := g.listenWindow()
+	if !g.started {
+		window = g.startWindow(g.master)
+	}
+	members := g.members()
+	agreeing := count(members, func(n *node) bool {
+		return n.freshSince(g.doubtSince) && n.reachable() && g.m.since(n.answeredAt) < g.settings.DownAfter/2 &&
+			(n == g.master || n.follows(g.master) || g.allReplicas())
+	})
+	listened := func(n *node) bool {
+		return n.reachable() && n.listenedFor() >= window && (!g.started || g.m.since(g.doubtSince) >= window || g.peerHelloAt >= g.doubtSince)
+	}
+	return 2*agreeing > len(members) && slices.ContainsFunc(members, listened)
+}
+
+// allReplicas reports whether every node answers and none is a master.
+func (g *group) allReplicas() bool {
+	return all(g.members(), func(n *node) bool { return n.reachable() && !n.info.Master })
+}
+
+// updateLapse tracks whether the fleet could have forgotten this sidecar, which
+// it may do to one whose hellos have stopped. Until a lapsed sidecar has found
+// out, its roster may be a former one, and so it neither leads nor upholds.
+func (g *group) updateLapse() {
+	m := g.m
+	members := g.members()
+	if slices.ContainsFunc(members, (*node).reachable) {
+		g.listeningAt = m.now
+	} else if m.since(g.listeningAt) > g.listenWindow() {
+		g.lapsedSince = m.now
+		return
+	}
+	since := g.lapsedSince
+	if since == 0 {
+		return
+	}
+	answered := func(p *peer) bool { return p.answeredAt >= since }
+	vouches := func(p *peer) bool { return answered(p) && p.Stage == Voting && !p.view.Lapsed }
+	listened := count(members, func(n *node) bool { return n.reachable() && n.listenedFor() >= g.listenWindow() })
+	switch {
+	case slices.ContainsFunc(g.peers, vouches):
+	case g.tally().present > 0 && all(g.peers, func(p *peer) bool { return !p.present() || answered(p) }):
+	case m.since(since) >= g.listenWindow() && listened > 0 && 2*listened >= len(members):
+	default:
+		g.canvass(since)
+		return
+	}
+	g.lapsedSince = 0
+}

@@ -1,0 +1,139 @@
+package core
+
+import (
+	"fmt"
+	"log/slog"
+	"time"
+)
+
+// wrongRoleLimit is how long a master may report itself a replica. It covers
+// the moment between a handover and its news.
+const wrongRoleLimit = 2 * time.Second
+
+// downAt is when a silent node will be called down.
+func (n *node) downAt() instant {
+	settings := &n.g.settings
+	at := n.silentSince + settings.DownAfter
+	if n.refusedSince != 0 && settings.RefusedAfter > 0 {
+		at = min(at, n.refusedSince+settings.RefusedAfter)
+	}
+	return at
+}
+
+// silenceProblem says why a node counts as not answering, if it does.
+func (n *node) silenceProblem() string {
+	switch {
+	case n.silentSince == 0 || n.g.m.now < n.downAt():
+		return ""
+	case n.addr.isName():
+		return "its name does not resolve"
+	case n.refusedSince != 0:
+		return "it refuses connections"
+	case n.trouble != "":
+		return "it gives no valid answer to PING: " + n.trouble
+	default:
+		return "it does not answer PING"
+	}
+}
+
+// judgeNodes decides which nodes are subjectively down.
+func (g *group) judgeNodes() {
+	for _, n := range g.nodes {
+		reason := n.silenceProblem()
+		if reason == "" && n.identity == stranger {
+			reason = "its address has been taken by a node of another replica set"
+		}
+		if reason == "" && n == g.master {
+			reason = g.masterProblem()
+		}
+		switch {
+		case reason != "" && !n.down() && !g.m.tilted():
+			g.markDown(n, reason)
+		case reason == "" && n.down():
+			g.markUp(n)
+		}
+		n.downReason = reason
+	}
+}
+
+func (g *group) masterProblem() string {
+	n, m := g.master, g.m
+	limit := g.settings.RebootDownAfter
+	switch {
+	case n.info.RunID == "":
+		return ""
+	case g.masterLostData():
+		return "it has restarted without the data that a replica still has"
+	case g.runID != "" && n.info.RunID != g.runID && g.confirmations() > 0:
+		return "it has restarted, and may lack confirmed writes"
+	case !n.info.Master && n.infoAt-max(n.roleSince, g.configAt) > min(wrongRoleLimit, g.settings.DownAfter):
+		return "it reports that it is a replica"
+	case limit > 0 && n.rebootedAt != 0 && m.since(n.rebootedAt) > limit:
+		return "it has restarted and is still loading"
+	}
+	return ""
+}
+
+func (g *group) markDown(n *node, reason string) {
+	n.downSince = g.m.now
+	if n == g.master {
+		g.beginStory(n.silentSince)
+		g.step(slog.LevelWarn, "master %s is down: %s", n.announced(), reason)
+	} else {
+		g.say(slog.LevelWarn, "node %s is down: %s", n.announced(), reason)
+	}
+	if n.member {
+		g.notify("+sdown", n.describe())
+	}
+}
+
+func (g *group) markUp(n *node) {
+	n.downSince = 0
+	if n.member {
+		g.notify("-sdown", n.describe())
+	}
+	if n == g.master && g.story.running() && g.attempt == nil {
+		g.step(slog.LevelInfo, "master %s is back", n.announced())
+		g.endStory("recovered")
+	}
+}
+
+// judgeObjectively calls the master objectively down once a quorum sees it so.
+func (g *group) judgeObjectively() {
+	m := g.m
+	reports := 0
+	if g.masterDown() {
+		// Asking in turn keeps a large fleet from asking all at once: as a
+		// rule, the failover is over before most have had their turn.
+		if turn := g.master.downSince + g.turn(); m.now >= turn {
+			g.canvass(turn)
+		}
+		m.wakeIn(busyTick)
+		reports = g.downReports()
+	} else {
+		g.refusal = ""
+		g.warnOnChange("failover", "")
+	}
+	odown := reports >= g.settings.Quorum
+	switch {
+	case odown && g.odownSince == 0:
+		g.odownSince = m.now
+		g.step(slog.LevelWarn, "master %s is objectively down: %d see it so, and the quorum is %d",
+			g.master.announced(), reports, g.settings.Quorum)
+		g.notify("+odown", fmt.Sprintf("%s #quorum %d/%d", g.describe(), reports, g.settings.Quorum))
+	case !odown && g.odownSince != 0:
+		g.odownSince = 0
+		g.notify("-odown", g.describe())
+	}
+}
+
+func (g *group) downReports() int {
+	since := max(g.master.downSince, g.m.now-5*g.slowAskPeriod())
+	reports := count(g.peers, func(p *peer) bool {
+		return p.present() && p.seesDown && p.answeredAt >= since
+	})
+	if g.m.votes() {
+		reports++
+	}
+	return reports
+}

@@ -1,0 +1,73 @@
+package core
+
+import (
+	"log/slog"
+	"strings"
+	"time"
+)
+
+const (
+	// catchUpLimit bounds the write pause of a switchover, under the time at
+	// which common clients give up.
+	catchUpLimit = 3 * time.Second
+	// evictAfter lets the proxies collect the former master's last replies.
+	evictAfter = time.Second
+)
+
+func (g *group) plansHandOver() bool { return g.attempt != nil && g.attempt.planned }
+
+// handOver has the master pause writes, wait for the target, demote itself and
+// only then promote the target, so that no write is lost.
+func (g *group) handOver() {
+	a := g.attempt
+	if !a.target.listing.Online {
+		g.abort("-failover-abort-no-good-slave", a.target.announced().String()+" is not in sync with the master")
+		return
+	}
+	a.enter(handingOver, g.m.now)
+	g.step(slog.LevelInfo, "the master pauses writes until %s has caught up", a.target.announced())
+	g.master.change(Command{Op: OpHandOver, Target: a.target.listing.Addr, Timeout: g.catchUpTimeout()})
+	g.event("+failover-state-wait-promotion", a.target.describeAsReplica())
+}
+
+func (g *group) catchUpTimeout() time.Duration { return min(catchUpLimit, g.settings.FailoverTimeout) }
+
+func (g *group) awaitHandOver() {
+	m, a := g.m, g.attempt
+	master, target := g.master, a.target
+	m.wakeIn(urgentTick)
+	poll := max(a.since, m.now-max(urgentTick, m.since(a.since)/10))
+	master.freshSince(poll)
+	target.freshSince(poll)
+	answered := master.changeSent == 0 && master.current() && master.infoAt >= a.since
+
+	switch problem := master.changeProblem; {
+	case target.reachable() && target.info.Master && target.infoAt >= a.since && target.bootedAt <= a.since:
+		g.finishPromotion()
+		master.evictAt = m.now + evictAfter
+	case strings.HasPrefix(problem, "NOPERM"), strings.Contains(problem, "unknown command"):
+		g.fallBack("the master does not allow FAILOVER: " + problem)
+	case problem != "":
+		g.abort("-failover-abort-slave-timeout", "the master refused FAILOVER: "+problem)
+	case answered && master.info.Master && !master.info.HandingOver:
+		g.abort("-failover-abort-slave-timeout", target.announced().String()+" did not catch up in time; the master carries on")
+	case master.silenceProblem() != "" && target.infoAt >= master.downSince:
+		g.fallBack("the master has stopped answering")
+	case m.since(a.since) > g.catchUpTimeout()+time.Second:
+		if answered {
+			master.change(Command{Op: OpAbortHandOver})
+		}
+		g.abort("-failover-abort-slave-timeout", target.announced().String()+" did not take over")
+	}
+}
+
+// fallBack turns a planned switchover into a forced failover.
+func (g *group) fallBack(reason string) {
+	a := g.attempt
+	a.planned = false
+	if a.target != nil {
+		a.request.To = a.target.addr // An epoch promotes one node at most.
+	}
+	a.enter(selecting, g.m.now)
+	g.step(slog.LevelWarn, "forcing the failover, which can lose the last writes: %s", reason)
+}

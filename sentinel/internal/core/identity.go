@@ -1,0 +1,187 @@
+package core
+
+import (
+	"log/slog"
+	"slices"
+	"time"
+)
+
+// identity is what the process at a node's address has turned out to be.
+type identity int
+
+const (
+	unverified identity = iota
+	ours
+	// A stranger is never routed to, reconfigured or sent a hello.
+	stranger
+	// An alias is a second address of a process that is already known.
+	alias
+)
+
+// listenWindow is long enough for any fleet to send a hello.
+func (g *group) listenWindow() time.Duration { return g.m.timing.PublishPeriod * 11 / 10 }
+
+// listenedFor is how long hellos could have arrived from the node. Where the
+// ACL forbids listening, waiting any longer would teach nothing.
+func (n *node) listenedFor() time.Duration {
+	if !n.current() {
+		return 0
+	}
+	return n.g.m.since(max(n.connectedAt, n.listeningSince))
+}
+
+func (g *group) identifyNodes() {
+	seeds, _ := g.seedAddrs()
+	seeded := make([]*node, len(seeds))
+	for i, seed := range seeds {
+		seeded[i] = g.nodeAt(seed)
+	}
+	for _, n := range g.nodes {
+		if n.current() {
+			g.setIdentity(n, g.identify(n))
+		}
+		if n != g.master && n.down() && (n.moved || !n.member && !slices.Contains(seeded, n)) {
+			g.drop(n)
+		}
+	}
+	for _, n := range g.nodes {
+		g.learnFrom(n)
+	}
+}
+
+func (g *group) setIdentity(n *node, identity identity) {
+	if identity == stranger && n.identity != stranger {
+		g.say(slog.LevelWarn, "%s belongs to another replica set, and is left alone", n.addr)
+	}
+	n.identity = identity
+	if identity != ours {
+		return
+	}
+	n.ownRunID = n.info.RunID
+	if never := n.info.Priority == 0; !n.info.Master && never != n.neverMaster {
+		n.neverMaster = never
+		g.m.changed()
+	}
+}
+
+// identify decides whether a process is one of the set's own. Its address
+// proves nothing, since addresses are reused.
+func (g *group) identify(n *node) identity {
+	run, upstream := n.info.RunID, n.upstream()
+	switch {
+	case slices.ContainsFunc(g.nodes, n.isAliasOf):
+		return alias
+	case run == n.ownRunID, run == g.runID, run == n.syncedRunID, n.position() != offLine:
+		return ours
+	case g.master == nil, n == g.master && g.history.ID == "":
+		return ours // Nothing is known yet that it could be compared with.
+	case n.foreignHello != "" && g.peer(n.foreignHello) == nil && (!n.namedBySettings() || g.historySurvives()):
+		return stranger
+	case upstream != nil && upstream.reachable():
+		return ours
+	case n.tiedToOutsiders() && !n.namedBySettings():
+		return stranger
+	case n.listenedFor() >= g.listenWindow():
+		return ours // It has only restarted.
+	}
+	return unverified
+}
+
+// isAliasOf prefers, among the addresses of one process, the master's, then
+// the one that replication uses, then the lowest.
+func (n *node) isAliasOf(other *node) bool {
+	if n == other || !n.sameProcess(other) {
+		return false
+	}
+	if mine, theirs := n.addressRank(), other.addressRank(); mine != theirs {
+		return mine < theirs
+	}
+	return other.addr.less(n.addr)
+}
+
+func (n *node) addressRank() int {
+	switch {
+	case n == n.g.master:
+		return 2
+	case !n.listing.Addr.IsZero(), slices.ContainsFunc(n.g.nodes, func(o *node) bool { return o.upstream() == n }):
+		return 1
+	}
+	return 0
+}
+
+// tiedToOutsiders reports whether it follows a node outside the set, or feeds only such nodes.
+func (n *node) tiedToOutsiders() bool {
+	g := n.g
+	outside := func(addr Addr) bool {
+		if known := g.find(addr); known != nil {
+			return known.identity == stranger
+		}
+		return !addr.isName() || len(g.m.lookUp(addr.Host).ips) > 0
+	}
+	if !n.info.Master && !n.parked() && outside(n.info.Follows) {
+		return true
+	}
+	return len(n.info.Replicas) > 0 && all(n.info.Replicas, func(r ListedReplica) bool { return outside(r.Addr) })
+}
+
+func (g *group) historySurvives() bool {
+	return slices.ContainsFunc(g.nodes, func(n *node) bool { return n.current() && n.position() != offLine })
+}
+
+// learnFrom discovers nodes through one that is known.
+func (g *group) learnFrom(n *node) {
+	if !n.reachable() {
+		return
+	}
+	if n == g.master {
+		g.takeListing()
+		return
+	}
+	if g.master != nil && !n.chained() {
+		g.admit(n)
+	}
+	if g.masterHealthy() {
+		return
+	}
+	// With no master to ask, the way to one leads along replication links.
+	if !n.info.Master && !n.parked() && (n.info.LinkUp || g.master == nil) {
+		g.nodeAt(n.info.Follows)
+	}
+	if n.info.Master {
+		for _, listed := range n.info.Replicas {
+			g.nodeAt(listed.Addr)
+		}
+	}
+}
+
+func (g *group) takeListing() {
+	info := &g.master.info
+	if !info.Master {
+		if g.runID == "" && !g.master.parked() {
+			g.nodeAt(info.Follows)
+		}
+		return
+	}
+	for _, n := range g.nodes {
+		n.listing = ListedReplica{}
+	}
+	for _, listed := range info.Replicas {
+		if n := g.nodeAt(listed.Addr); n != g.master {
+			n.listing = listed
+			g.admit(n)
+		}
+	}
+}
+
+// chained reports whether it is a replica of a replica. One that has never
+// been anything else was set up so on purpose, and stays out of the set.
+func (n *node) chained() bool {
+	if n.info.Master || n.parked() {
+		return false
+	}
+	upstream := n.upstream()
+	if upstream == nil {
+		return n.info.LinkUp
+	}
+	return upstream != n.g.master && !upstream.info.Master
+}

@@ -1,0 +1,161 @@
+package core
+
+import (
+	"log/slog"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+)
+
+const (
+	resolveEvery          = 5 * time.Second
+	resolveEveryInTrouble = 500 * time.Millisecond
+	forgetUnusedName      = 10 * time.Minute
+)
+
+// lookup is what is known of one host name. Decisions only ever read it, so a
+// stalled resolver delays none of them.
+type lookup struct {
+	// ips is the last good answer. It outlives the name's failure to resolve.
+	ips             []string
+	problem         string
+	asking          bool
+	askedAt, usedAt instant
+}
+
+func (m *Machine) lookUp(host string) *lookup {
+	host = strings.ToLower(host)
+	l := m.names[host]
+	if l == nil {
+		l = &lookup{}
+		m.names[host] = l
+	}
+	l.usedAt = m.now
+	return l
+}
+
+func (m *Machine) refreshNames() {
+	period := resolveEvery
+	for _, g := range m.groups {
+		for _, n := range g.nodes {
+			if n.name != "" {
+				m.lookUp(n.name)
+			}
+		}
+		if !g.masterHealthy() || slices.ContainsFunc(g.nodes, (*node).down) {
+			period = resolveEveryInTrouble
+		}
+	}
+	if len(m.names) == 0 {
+		return
+	}
+	for _, host := range slices.Sorted(maps.Keys(m.names)) {
+		l := m.names[host]
+		switch {
+		case l.asking:
+		case m.since(l.usedAt) > forgetUnusedName:
+			delete(m.names, host)
+		case m.since(l.askedAt) >= period, l.problem != "" && m.since(l.askedAt) >= resolveEveryInTrouble:
+			l.asking, l.askedAt = true, m.now
+			m.emit(Resolve{Host: host})
+		}
+	}
+}
+
+// Resolved takes the outcome of a Resolve: addresses, or the problem.
+func (m *Machine) Resolved(host string, ips []string, problem string) {
+	l := m.names[host]
+	if l == nil {
+		return
+	}
+	if problem != "" && l.problem == "" {
+		m.note(slog.LevelWarn, "", "cannot resolve "+host+": "+problem)
+	}
+	l.asking, l.problem = false, problem
+	if len(ips) == 0 {
+		return
+	}
+	l.ips = ips
+	for _, g := range m.groups {
+		for _, n := range slices.Clone(g.nodes) {
+			if strings.EqualFold(n.name, host) {
+				g.relocate(n, ips)
+			}
+		}
+	}
+}
+
+// relocate brings a named node in line with what its name resolves to.
+func (g *group) relocate(n *node, ips []string) {
+	if slices.Contains(ips, n.addr.Host) {
+		return
+	}
+	name, unresolved := n.name, n.addr.isName()
+	n.name = ""
+	g.m.changed()
+	if !unresolved && len(ips) > 1 {
+		return // The name turns out to stand for a group of nodes.
+	}
+	heir := g.nodeAt(Addr{Host: ips[0], Port: n.addr.Port})
+	if len(ips) == 1 {
+		heir.name = name
+	}
+	heir.member = heir.member || n.member
+	if heir.syncedRunID == "" && heir != g.master {
+		heir.syncedRunID = n.syncedRunID
+	}
+	if !unresolved {
+		// An address is no identity: what runs at the new one must prove itself.
+		n.moved = true
+		g.say(slog.LevelInfo, "%s has moved from %s to %s", name, n.addr, heir.addr)
+		return
+	}
+	if g.master == n {
+		g.master, g.shownMaster = heir, heir.announced()
+	}
+	g.drop(n)
+}
+
+// seedAddrs returns what the configured nodes stand for, and how many names
+// have yet to resolve.
+func (g *group) seedAddrs() (addrs []Addr, unresolved int) {
+	for _, seed := range g.settings.Seeds {
+		if !seed.isName() {
+			addrs = append(addrs, seed)
+			continue
+		}
+		switch ips := g.m.lookUp(seed.Host).ips; len(ips) {
+		case 0:
+			unresolved++
+		case 1:
+			addrs = append(addrs, seed)
+		default:
+			for _, ip := range ips {
+				addrs = append(addrs, Addr{Host: ip, Port: seed.Port})
+			}
+		}
+	}
+	return addrs, unresolved
+}
+
+// namedBySettings reports whether a configured name resolves to the node now.
+func (n *node) namedBySettings() bool {
+	return slices.ContainsFunc(n.g.settings.Seeds, func(seed Addr) bool {
+		if !seed.isName() || seed.Port != n.addr.Port {
+			return false
+		}
+		l := n.g.m.lookUp(seed.Host)
+		return l.problem == "" && slices.Contains(l.ips, n.addr.Host)
+	})
+}
+
+// dialable swaps a name for its address, once that is known.
+func (m *Machine) dialable(addr Addr) Addr {
+	if addr.isName() {
+		if ips := m.lookUp(addr.Host).ips; len(ips) > 0 {
+			addr.Host = ips[0]
+		}
+	}
+	return addr
+}

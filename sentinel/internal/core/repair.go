@@ -1,0 +1,146 @@
+package core
+
+import (
+	"log/slog"
+	"slices"
+	"time"
+)
+
+const (
+	// unprovenWait is Redis Sentinel's wait before it corrects a node on its own
+	// word: long enough for the hello of a failover that it has missed.
+	unprovenWait = 8 * time.Second
+	// wrongMasterWait leaves an operator's passing REPLICAOF alone.
+	wrongMasterWait = 2 * time.Second
+	changeRetry     = time.Second
+)
+
+// repairReplicas makes every node follow the master. It serves the leader of a
+// failover and, after a wait, every other voter, so it needs no successor.
+func (g *group) repairReplicas() {
+	m, a := g.m, g.attempt
+	g.evictClients()
+	if !g.masterHealthy() || g.master.info.HandingOver || g.doubtSince != 0 ||
+		a != nil && a.phase != repointing || a == nil && !m.votes() {
+		return
+	}
+	replicas := g.replicas()
+	slices.SortFunc(replicas, func(a, b *node) int { return compareAddrs(a.addr, b.addr) })
+	syncing := count(replicas, (*node).resyncing)
+	for _, n := range replicas {
+		if !n.usable() || n.info.Loading || n.follows(g.master) || n.changeSent != 0 || !n.mayRetryChange() {
+			continue
+		}
+		// A master takes writes, and a parked node serves nobody: neither queues.
+		queues := !n.info.Master && !n.parked()
+		if queues && syncing >= g.settings.ParallelSyncs {
+			continue
+		}
+		if queues {
+			syncing++
+		}
+		if g.mayRepair(n) {
+			g.repoint(n)
+		}
+	}
+}
+
+func (n *node) mayRetryChange() bool {
+	return n.changeProblem == "" || n.g.m.since(n.changedAt) >= changeRetry
+}
+
+// resyncing reports whether it takes up one of the parallel-syncs.
+func (n *node) resyncing() bool {
+	m := n.g.m
+	if n.down() || n.identity != ours {
+		return false
+	}
+	return n.changeSent != 0 || n.follows(n.g.master) && !n.info.LinkUp &&
+		(n.info.Syncing || m.since(n.placedAt) < m.timing.ReplicaReconfTimeout)
+}
+
+// mayRepair guards against undoing a failover that this sidecar has not heard of.
+func (g *group) mayRepair(n *node) bool {
+	m := g.m
+	durable, leads := g.confirmations() > 0, g.attempt != nil
+	m.wakeIn(busyTick)
+	if leads && !durable {
+		return g.settled()
+	}
+	if follows := n.info.Follows; !n.info.Master && follows.isName() && n.info.LinkUp && n.info.ReplID == g.history.ID && n.upstream() == nil {
+		return false // It has the master's stream, by a name that does not resolve here.
+	}
+	due := max(n.placedAt, g.configAt)
+	switch {
+	case leads:
+	case n.alreadyPromoted() && !durable:
+		// A Redis Sentinel promotes without a vote, when an operator tells it to.
+		due += unprovenWait
+	case n.info.Master || n.parked() || n.stray:
+		due = max(due, g.repairAfter) + min(g.turn(), time.Second)
+	default:
+		due = max(due+wrongMasterWait, g.repairAfter) + min(g.turn(), time.Second)
+	}
+	if m.now < due || !g.master.freshSince(due) {
+		return false
+	}
+	return g.upheldSince(due, anyPeer) || !durable && g.settled() && m.since(due) >= unprovenWait
+}
+
+func (g *group) repoint(n *node) {
+	if n.changeProblem != "" {
+		g.warnOnChange("repair", "cannot reconfigure "+n.announced().String()+": "+n.changeProblem)
+	}
+	if n.info.HandingOver {
+		n.change(Command{Op: OpAbortHandOver}) // Until then it refuses REPLICAOF.
+		return
+	}
+	command := Command{Op: OpFollow, Target: g.master.announced()}
+	a := g.attempt
+	switch {
+	case n.info.Master:
+		command.Op = OpDemote
+		g.say(slog.LevelWarn, "%s claims to be a master; making it a replica of %s", n.announced(), command.Target)
+		g.event("+convert-to-slave", n.describe())
+	case a != nil && n != a.former:
+		g.markProgress(n, "reconf_sent", "+slave-reconf-sent")
+	default:
+		g.say(slog.LevelInfo, "%s follows %s; pointing it at %s", n.announced(), n.info.Follows, command.Target)
+		g.event("+fix-slave-config", n.describe())
+	}
+	n.change(command)
+}
+
+func (g *group) evictClients() {
+	for _, n := range g.nodes {
+		if n.evictAt != 0 && g.m.now >= n.evictAt && n.changeSent == 0 {
+			n.evictAt = 0
+			if n.usable() && !n.info.Master && g.handOverUntil < g.m.now && !g.plansHandOver() {
+				n.change(Command{Op: OpEvict})
+			}
+		}
+	}
+}
+
+// forgetReplicas drops a replica that a healthy master has long gone without.
+// Left in the set, it would count against every majority of the nodes.
+func (g *group) forgetReplicas() {
+	m := g.m
+	for _, n := range g.replicas() {
+		if n.reachable() || !n.listing.Addr.IsZero() && g.masterHealthy() {
+			n.missingSince = m.now
+			continue
+		}
+		due := n.missingSince + m.settings.ForgetAfter
+		if m.settings.KeepReplicas || !n.down() || m.now < due || !g.masterHealthy() || !g.master.freshSince(due) {
+			continue
+		}
+		// In durable mode, what it confirmed must first be on another replica.
+		safe := g.confirmations() == 0 || slices.ContainsFunc(g.replicas(), (*node).feeding)
+		if safe && g.upheldSince(due, anyPeer) {
+			g.say(slog.LevelInfo, "forgetting replica %s, which has been gone for %s", n.announced(), m.settings.ForgetAfter)
+			n.member, n.syncedRunID = false, ""
+			m.changed()
+		}
+	}
+}
