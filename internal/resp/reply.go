@@ -19,9 +19,6 @@ type ReplyScanner struct {
 	null   bool  // that number is negative
 }
 
-// Started reports whether the scanner is in the middle of a reply.
-func (s *ReplyScanner) Started() bool { return s.owed > 0 }
-
 // Scan takes the next piece of the stream. It returns how many bytes of it
 // belong to the current reply, and whether they complete it.
 func (s *ReplyScanner) Scan(piece []byte) (n int, done bool, err error) {
@@ -107,3 +104,6 @@ func (s *ReplyScanner) endHeader() {
 	}
 	s.kind = 0
 }
+
+// Needs returns how many more bytes the string being scanned has, if there is one.
+func (s *ReplyScanner) Needs() int { return int(min(s.skip, math.MaxInt32)) }

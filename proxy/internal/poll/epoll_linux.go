@@ -1,0 +1,93 @@
+package poll
+
+import (
+	"runtime"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+type kernelQueue struct {
+	fd     int
+	busy   bool // the last wait ended with events
+	spare  bool // the runtime has another processor for everything else
+	events [maxEvents]unix.EpollEvent
+}
+
+func (q *kernelQueue) open() (err error) {
+	q.fd, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	return err
+}
+
+func (q *kernelQueue) close() { _ = unix.Close(q.fd) }
+
+func (q *kernelQueue) change(fd int, from, to Readiness) error {
+	e := unix.EpollEvent{Fd: int32(fd)}
+	if to&Readable != 0 {
+		e.Events |= unix.EPOLLIN
+	}
+	if to&Writable != 0 {
+		e.Events |= unix.EPOLLOUT
+	}
+	if to&HungUp != 0 {
+		e.Events |= unix.EPOLLRDHUP
+	}
+	op := unix.EPOLL_CTL_MOD
+	if from == 0 {
+		op = unix.EPOLL_CTL_ADD
+	} else if to == 0 {
+		op = unix.EPOLL_CTL_DEL
+	}
+	return unix.EpollCtl(q.fd, op, fd, &e)
+}
+
+// wait keeps the goroutine's processor for up to a millisecond while traffic
+// flows. Giving it back to the runtime costs thread wake-ups on every request.
+func (q *kernelQueue) wait(events []event, timeout time.Duration) []event {
+	millis := int((timeout + time.Millisecond - 1) / time.Millisecond)
+	var n int
+	if q.busy && q.spare {
+		got, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(q.fd),
+			uintptr(unsafe.Pointer(&q.events[0])), maxEvents, uintptr(min(millis, 1)), 0, 0)
+		if errno != 0 {
+			return events
+		}
+		n = int(got)
+	} else {
+		n, _ = unix.EpollWait(q.fd, q.events[:], millis)
+		q.spare = runtime.GOMAXPROCS(0) > 1
+	}
+	q.busy = n > 0
+	for _, e := range q.events[:max(n, 0)] {
+		var ready Readiness
+		if e.Events&unix.EPOLLIN != 0 {
+			ready |= Readable
+		}
+		if e.Events&unix.EPOLLOUT != 0 {
+			ready |= Writable
+		}
+		if e.Events&unix.EPOLLRDHUP != 0 {
+			ready |= HungUp
+		}
+		if e.Events&(unix.EPOLLHUP|unix.EPOLLERR) != 0 {
+			ready = Readable | Writable | HungUp
+		}
+		events = append(events, event{int(e.Fd), ready})
+	}
+	return events
+}
+
+// The sockets never block, so the runtime need not be told of these calls.
+
+func receive(fd int, p []byte) (int, error) { return transfer(unix.SYS_RECVFROM, fd, p, 0) }
+
+func send(fd int, p []byte) (int, error) { return transfer(unix.SYS_SENDTO, fd, p, unix.MSG_NOSIGNAL) }
+
+func transfer(call uintptr, fd int, p []byte, flags uintptr) (int, error) {
+	n, _, errno := unix.RawSyscall6(call, uintptr(fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), flags, 0, 0)
+	if errno != 0 {
+		return 0, errno
+	}
+	return int(n), nil
+}

@@ -1,0 +1,116 @@
+package poll
+
+import (
+	"errors"
+	"io"
+	"net"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+// A Socket is a connection whose reads and writes never wait.
+type Socket struct {
+	fd      int
+	poller  *Poller
+	watched Readiness
+	bridge  *bridge
+}
+
+// Adopt takes a connection over from the Go runtime. TCP and Unix sockets are
+// used directly; any other kind, such as TLS, through a bridge.
+// On an error, conn is still the caller's.
+func Adopt(conn net.Conn) (*Socket, error) {
+	var direct syscall.Conn
+	switch c := conn.(type) {
+	case *net.TCPConn:
+		direct = c
+	case *net.UnixConn:
+		direct = c
+	default:
+		return startBridge(conn)
+	}
+	raw, err := direct.SyscallConn()
+	if err != nil {
+		return nil, err
+	}
+	s := new(Socket)
+	var dupErr error
+	err = raw.Control(func(fd uintptr) { s.fd, dupErr = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) })
+	if err = errors.Join(err, dupErr); err != nil {
+		return nil, err
+	}
+	_ = conn.Close()
+	return s, nil
+}
+
+// Scarce reports whether the socket came out of the last part of the process's
+// descriptors: a quarter of them, or reserve if that is less.
+// Descriptors are handed out lowest first, so all below it were taken.
+func (s *Socket) Scarce(reserve int) bool {
+	var limit unix.Rlimit
+	if unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) != nil {
+		return false
+	}
+	most := int(min(limit.Cur, 1<<30))
+	return s.fd >= most-min(reserve, most/4)
+}
+
+// Watch sets what the socket's handler is told of.
+func (s *Socket) Watch(what Readiness) error {
+	if what == s.watched {
+		return nil
+	}
+	from := s.watched
+	s.watched = what
+	return s.poller.queue.change(s.fd, from, what)
+}
+
+// Read returns 0 and no error when there is nothing to read yet.
+func (s *Socket) Read(p []byte) (int, error) {
+	n, err := receive(s.fd, p)
+	if n == 0 && err == nil {
+		return 0, io.EOF
+	}
+	return max(n, 0), unlessWouldBlock(err)
+}
+
+// Write takes as much of p as the kernel has room for, which may be nothing.
+func (s *Socket) Write(p []byte) (int, error) {
+	n, err := send(s.fd, p)
+	return max(n, 0), unlessWouldBlock(err)
+}
+
+func unlessWouldBlock(err error) error {
+	if err == nil || errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR) {
+		return nil
+	}
+	return err
+}
+
+// CloseWrite tells the peer that nothing more will be sent.
+func (s *Socket) CloseWrite() { _ = unix.Shutdown(s.fd, unix.SHUT_WR) }
+
+// Close closes the socket. What has been written is still delivered.
+func (s *Socket) Close() {
+	if s.poller != nil {
+		_ = s.Watch(0)
+		s.poller.handlers[s.fd] = nil
+	}
+	if s.bridge != nil {
+		s.bridge.finish()
+	}
+	_ = unix.Close(s.fd)
+	s.fd = -1
+}
+
+// Abort closes the socket and discards what is still on its way out, so that
+// the kernel does not deliver it when a broken network heals.
+func (s *Socket) Abort() {
+	if s.bridge != nil {
+		s.bridge.abort()
+	} else {
+		_ = unix.SetsockoptLinger(s.fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1})
+	}
+	s.Close()
+}
