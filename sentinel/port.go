@@ -5,7 +5,7 @@ import (
 	"log/slog"
 	"net"
 
-	"mooring/sentinel/internal/acl"
+	"mooring/sentinel/internal/conf"
 	"mooring/sentinel/internal/core"
 	"mooring/sentinel/internal/port"
 )
@@ -16,9 +16,15 @@ type frontDesk struct {
 }
 
 func newFrontDesk(config Config, backend port.Backend) (*frontDesk, error) {
-	options := port.Options{Users: acl.NewUsers(config.Passwords, false), ACLLogLen: 128}
-	options.OnShutdown, options.Version = config.OnShutdown, config.Version
-	options.Logger = cmp.Or(config.Logger, slog.Default())
+	options := port.Options{
+		Access:     conf.DefaultAccess(config.Passwords),
+		OnShutdown: config.OnShutdown,
+		Version:    config.Version,
+		Logger:     cmp.Or(config.Logger, slog.Default()),
+	}
+	if config.conf != nil {
+		options.Access, options.ConfigFile = config.conf.Access, config.conf.Path
+	}
 	return &frontDesk{server: port.New(backend, options)}, nil
 }
 

@@ -131,6 +131,7 @@ var borrowed = map[string]string{
 	"sentinel|get-primary-addr-by-name": "sentinel|get-master-addr-by-name",
 	"sentinel|is-primary-down-by-addr":  "sentinel|is-master-down-by-addr",
 	"sentinel|mooring-sync":             "sentinel|is-master-down-by-addr",
+	"sentinel|mooring-status":           "sentinel|masters",
 	"client|setinfo":                    "client|setname",
 }
 

@@ -14,7 +14,8 @@ const DefaultUser = "default"
 
 const (
 	maxUsers = 1024
-	maxRules = 1024
+	// maxLineSize keeps a user, however it is quoted, on a line that can be read back.
+	maxLineSize = 12 << 10
 )
 
 // Users is the set of users. It is safe for concurrent use.
@@ -59,16 +60,16 @@ func (u *Users) All() []User {
 	return slices.SortedFunc(maps.Values(u.byName), func(a, b User) int { return strings.Compare(a.Name, b.Name) })
 }
 
-// Lines returns the `user` lines that make these users. A default user that
-// follows from the passwords alone has none, so that requirepass stays in force.
-func (u *Users) Lines() [][]string {
-	var lines [][]string
-	for _, user := range u.All() {
-		if line := user.Line(); !slices.Equal(line, u.initial.Line()) {
-			lines = append(lines, line)
-		}
+// Implied reports whether a user needs no line in a file: the default user, as the passwords make it.
+func (u *Users) Implied(user User) bool { return slices.Equal(user.Line(), u.initial.Line()) }
+
+// Canonical respells a `user` line as User.Line would, or returns nil for a wrong one.
+func (u *Users) Canonical(line []string) []string {
+	scratch := &Users{blank: u.blank, byName: map[string]User{}}
+	if scratch.Declare(line[1:]) != nil {
+		return nil
 	}
-	return lines
+	return scratch.byName[line[1]].Line()
 }
 
 // Set applies all of the rules to a user, new or not, or none of them.
@@ -86,8 +87,8 @@ func (u *Users) Set(name string, rules []string) error {
 	if err != nil {
 		return err
 	}
-	if !exists && len(u.byName) >= maxUsers || len(user.Line()) > maxRules {
-		return fmt.Errorf("the limit is %d users of %d rules each", maxUsers, maxRules)
+	if !exists && len(u.byName) >= maxUsers || len(strings.Join(user.Line(), " ")) > maxLineSize {
+		return fmt.Errorf("the limit is %d users, with %d bytes of rules each", maxUsers, maxLineSize)
 	}
 	u.byName[name] = user
 	return nil

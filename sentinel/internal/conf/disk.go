@@ -12,8 +12,6 @@ import (
 	"strings"
 	"syscall"
 	"unicode/utf16"
-
-	"mooring/sentinel/internal/acl"
 )
 
 const maxFileSize = 16 << 20
@@ -32,7 +30,11 @@ func readText(path string) (string, error) {
 	if len(data) > maxFileSize {
 		return "", fmt.Errorf("%s is larger than %d MB", path, maxFileSize>>20)
 	}
-	return decode(data), nil
+	text := decode(data)
+	if strings.Contains(text, "\x00") {
+		return "", fmt.Errorf("%s is not plain text (it has zero bytes); save it as UTF-8", path)
+	}
+	return text, nil
 }
 
 func decode(data []byte) string {
@@ -110,25 +112,4 @@ func inheritAccess(file *os.File, path string) error {
 		_ = file.Chown(int(owner.Uid), int(owner.Gid)) // Only root may give a file away.
 	}
 	return file.Chmod(old.Mode().Perm())
-}
-
-// LoadUsers replaces the users with those of an aclfile.
-func LoadUsers(path string, users *acl.Users) error {
-	text, err := readText(path)
-	if err != nil {
-		return err
-	}
-	if err := users.Replace(text); err != nil {
-		return fmt.Errorf("%s, %w", path, err)
-	}
-	return nil
-}
-
-// SaveUsers writes an aclfile.
-func SaveUsers(path string, users *acl.Users) error {
-	var text strings.Builder
-	for _, user := range users.All() {
-		text.WriteString(strings.Join(user.Line(), " ") + "\n")
-	}
-	return replaceFile(path, text.String())
 }

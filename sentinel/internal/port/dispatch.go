@@ -46,7 +46,7 @@ var handlers = map[string]func(*call) error{
 	"sentinel|is-master-down-by-addr": (*call).vote, "sentinel|is-primary-down-by-addr": (*call).vote,
 	"sentinel|sentinels": (*call).sentinels, "sentinel|myid": (*call).myID, "sentinel|ckquorum": (*call).checkQuorum,
 	"sentinel|info-cache": (*call).infoCache, "sentinel|pending-scripts": (*call).pendingScripts,
-	"sentinel|mooring-sync": (*call).sync,
+	"sentinel|mooring-sync": (*call).sync, "sentinel|mooring-status": (*call).status,
 
 	"sentinel|config": (*call).config, "sentinel|debug": (*call).debug, "sentinel|failover": (*call).failover,
 	"sentinel|flushconfig": (*call).flushConfig, "sentinel|monitor": (*call).monitor, "sentinel|remove": (*call).remove,

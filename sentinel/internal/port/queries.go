@@ -2,6 +2,7 @@ package port
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"slices"
 	"strconv"
@@ -119,6 +120,14 @@ func (c *call) sync() error {
 	answer, err := c.server.backend.Sync(ctx, []byte(c.args[0]))
 	if err == nil {
 		c.WriteBulk(answer)
+	}
+	return err
+}
+
+func (c *call) status() error {
+	text, err := json.Marshal(c.server.backend.Status())
+	if err == nil {
+		c.WriteBulk(text)
 	}
 	return err
 }

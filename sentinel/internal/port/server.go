@@ -14,31 +14,19 @@ import (
 	"github.com/tidwall/redcon"
 
 	"mooring/sentinel/internal/acl"
+	"mooring/sentinel/internal/conf"
 	"mooring/sentinel/internal/core"
 	"mooring/sentinel/internal/scripts"
 )
 
 const (
-	defaultMaxClients = 10000
 	// acceptRetry is the pause after a failed accept, as when descriptors have run out.
 	acceptRetry = 50 * time.Millisecond
 )
 
 // Options are the port's own settings.
 type Options struct {
-	Users *acl.Users
-	// ACLFile is where ACL LOAD and ACL SAVE go, if anywhere.
-	ACLFile   string
-	ACLLogLen int
-	// AllowScriptChanges is `deny-scripts-reconfig no`.
-	AllowScriptChanges bool
-	// ProtectedMode keeps other hosts out while the default user has no password.
-	ProtectedMode bool
-	// MaxClients is 10,000 if zero.
-	MaxClients int
-	// IdleTimeout closes silent clients other than subscribers; zero never does.
-	IdleTimeout time.Duration
-
+	conf.Access
 	OnShutdown          func()
 	Version, ConfigFile string
 	Logger              *slog.Logger
@@ -68,9 +56,6 @@ type Server struct {
 
 // New returns a Server that listens nowhere yet. It does not call the backend.
 func New(backend Backend, options Options) *Server {
-	if options.MaxClients == 0 {
-		options.MaxClients = defaultMaxClients
-	}
 	s := &Server{
 		Options: options, backend: backend, started: time.Now(), runID: randomHex(40),
 		events: make(chan core.Event, maxQueuedEvents), clients: map[int64]*client{},

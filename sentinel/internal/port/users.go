@@ -62,9 +62,6 @@ func (c *call) aclGetUser() error {
 }
 
 func (c *call) aclSetUser() error {
-	if slices.ContainsFunc(c.args, func(arg string) bool { return len(arg) > maxValueSize }) {
-		return refuse("the limit is %d bytes for a rule", maxValueSize)
-	}
 	err := c.server.Users.Set(c.args[0], c.args[1:])
 	c.disconnectUnauthorized()
 	return c.done(err)
