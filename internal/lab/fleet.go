@@ -15,7 +15,7 @@ type FleetOptions struct {
 	Replicas int // zero means two
 	Sidecars int // zero means three
 	Redis    RedisOptions
-	Env      Env // for every sidecar; MOORING_REDIS lists all nodes unless it is set here
+	Env      Env // for every sidecar; by default they get all nodes' addresses and the password
 	ReadPort bool
 	Join     bool   // give the first sidecar as a gossip seed, rather than leave discovery to hellos
 	Binary   string // empty for Lab.Binary
@@ -55,7 +55,11 @@ func (s *ReplicaSet) Fleet(options FleetOptions) *Fleet {
 // AddSidecar starts one more sidecar, with the fleet's options under its own. It does not wait for it to join.
 func (f *Fleet) AddSidecar(options SidecarOptions) *Sidecar {
 	f.lab.Helper()
-	env := Env{"MOORING_REDIS": strings.Join(f.Addrs(), ",")}
+	env := Env{
+		"MOORING_REDIS":          strings.Join(f.Addrs(), ","),
+		"MOORING_REDIS_USER":     f.Nodes[0].User,
+		"MOORING_REDIS_PASSWORD": f.Nodes[0].Password,
+	}
 	if live := f.Live(); f.options.Join && len(live) > 0 {
 		env["MOORING_JOIN"] = live[0].GossipAddr
 	}

@@ -3,10 +3,11 @@
 package lab
 
 import (
-	"bytes"
 	"os/exec"
 	"strconv"
+	"strings"
 	"syscall"
+	"time"
 )
 
 // startTied starts a child, in a process group of its own, that cannot outlive
@@ -32,7 +33,21 @@ func startTied(cmd *exec.Cmd) (untie func(), err error) {
 	}, nil
 }
 
-func isStopped(pid int) bool {
-	state, _ := exec.Command("ps", "-o", "state=", "-p", strconv.Itoa(pid)).Output()
-	return bytes.HasPrefix(bytes.TrimSpace(state), []byte("T"))
+func ps(pid int, field string) string {
+	output, _ := exec.Command("ps", "-o", field+"=", "-p", strconv.Itoa(pid)).Output()
+	return strings.TrimSpace(string(output))
+}
+
+func isStopped(pid int) bool { return strings.HasPrefix(ps(pid, "state"), "T") }
+
+// CPU is the processor time that the running process has used, in all its threads.
+func (p *Process) CPU() time.Duration {
+	used, _ := time.ParseDuration(strings.Replace(ps(p.PID(), "time"), ":", "m", 1) + "s")
+	return used
+}
+
+// Resident is the running process's resident memory, in bytes.
+func (p *Process) Resident() int64 {
+	kilobytes, _ := strconv.ParseInt(ps(p.PID(), "rss"), 10, 64)
+	return kilobytes << 10
 }

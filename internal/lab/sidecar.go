@@ -151,7 +151,8 @@ func (s *Sidecar) TryStatus() (Status, error) {
 	}
 	var page struct {
 		Status
-		Masters []SetStatus `json:"masters"`
+		Masters []SetStatus            `json:"masters"`
+		Proxies map[string]ProxyStatus `json:"proxies"`
 	}
 	if err := json.Unmarshal([]byte(body), &page); err != nil {
 		return Status{}, fmt.Errorf("decode /status: %w", err)
@@ -160,6 +161,7 @@ func (s *Sidecar) TryStatus() (Status, error) {
 		return Status{}, fmt.Errorf("/status lists no master: %.200s", body)
 	}
 	page.SetStatus = page.Masters[0]
+	page.Proxy = page.Proxies[page.Name]
 	return page.Status, nil
 }
 

@@ -8,7 +8,7 @@ type Status struct {
 	ID           string      `json:"id"`
 	CurrentEpoch uint64      `json:"current_epoch"`
 	Tilt         bool        `json:"tilt"`
-	Proxy        ProxyStatus `json:"proxy"`
+	Proxy        ProxyStatus `json:"-"`
 	SetStatus    `json:"-"`
 }
 
