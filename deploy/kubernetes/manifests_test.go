@@ -20,6 +20,7 @@ import (
 	"sigs.k8s.io/json"
 	"sigs.k8s.io/kustomize/api/krusty"
 	"sigs.k8s.io/kustomize/kyaml/filesys"
+	"sigs.k8s.io/yaml"
 
 	"mooring/internal/settings"
 )
@@ -229,4 +230,23 @@ func TestRedisPodsHaveTheirNamesAndScripts(t *testing.T) {
 		dir, file := path.Split(command[1])
 		require(t, dir == redis.VolumeMounts[1].MountPath+"/" && scripts[file] != "", command[1]+" is mounted")
 	}
+}
+
+func TestDocumentedSidecarIsValid(t *testing.T) {
+	page, err := os.ReadFile("../../docs/kubernetes.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, snippet, _ := strings.Cut(string(page), "```yaml\n")
+	snippet, _, _ = strings.Cut(snippet, "```")
+	var pod corev1.PodTemplateSpec
+	if err := yaml.UnmarshalStrict([]byte(snippet), &pod); err != nil {
+		t.Fatal(err)
+	}
+	m := build(t)
+	example := m.environment(t, m.pods()["app"].Spec.InitContainers[0])
+	for name, value := range m.environment(t, pod.Spec.InitContainers[0]) {
+		require(t, example[name] == value, name+" is as in the manifests")
+	}
+	require(t, selects(m.services["mooring-gossip"].Spec.Selector, pod.Labels), "the pod joins the fleet")
 }
