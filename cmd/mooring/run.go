@@ -15,7 +15,9 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"mooring/gossip"
+	"mooring/internal/doctor"
 	"mooring/internal/listen"
+	"mooring/internal/remote"
 	"mooring/internal/report"
 	"mooring/sentinel"
 )
@@ -57,6 +59,10 @@ func run(p plan) error {
 		return err
 	}
 	background.Go(func() { s.fail(s.gossip(ctx)) })
+	for _, master := range s.monitor.Status().Masters {
+		// Not waited for: it may be in the middle of a dial, and leaves nothing behind.
+		go s.checkRights(ctx, master)
+	}
 	if p.started != nil {
 		p.started()
 	}
@@ -174,6 +180,19 @@ func (s *sidecar) gossip(ctx context.Context) error {
 	s.monitor.UseGossip(node)
 	<-ctx.Done()
 	return node.Close()
+}
+
+func (s *sidecar) checkRights(ctx context.Context, master sentinel.MasterStatus) {
+	latest := func() sentinel.MasterStatus {
+		for _, m := range s.monitor.Status().Masters {
+			if m.Name == master.Name {
+				return m
+			}
+		}
+		return sentinel.MasterStatus{}
+	}
+	login := remote.Login{User: master.Settings.User, Passwords: passwordsOf(master.Settings), TLS: s.tls.ToRedis}
+	doctor.LogMissingRights(ctx, latest, login, s.logger.With("master", master.Name))
 }
 
 func (s *sidecar) status() report.Status {

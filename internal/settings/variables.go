@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"sync"
+
+	"mooring/internal/report"
 )
 
 // A variable is what the tags of one field of Settings say.
@@ -67,20 +69,7 @@ func Help() string {
 		} else {
 			fmt.Fprintf(&text, "  %s  (%s)\n", name, v.unset)
 		}
-		text.WriteString(wrap(v.help, "      ", 80))
+		text.WriteString(report.Wrap(v.help, "      ", 80))
 	}
 	return text.String()
-}
-
-func wrap(text, indent string, width int) string {
-	var lines strings.Builder
-	line := ""
-	for word := range strings.FieldsSeq(text) {
-		if line != "" && len(indent)+len(line)+1+len(word) > width {
-			lines.WriteString(indent + line + "\n")
-			line = ""
-		}
-		line = strings.TrimPrefix(line+" "+word, " ")
-	}
-	return lines.String() + indent + line + "\n"
 }

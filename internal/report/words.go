@@ -52,3 +52,17 @@ func Plain(text string) string {
 		return '?'
 	}, text)
 }
+
+// Wrap breaks text into indented lines, each with its newline.
+func Wrap(text, indent string, width int) string {
+	var lines strings.Builder
+	line := ""
+	for word := range strings.FieldsSeq(text) {
+		if line != "" && len(indent)+len(line)+1+len(word) > width {
+			lines.WriteString(indent + line + "\n")
+			line = ""
+		}
+		line = strings.TrimPrefix(line+" "+word, " ")
+	}
+	return lines.String() + indent + line + "\n"
+}

@@ -1,0 +1,129 @@
+// Package doctor finds what would make a failover fail or lose data, before one is needed.
+package doctor
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"mooring/internal/remote"
+	"mooring/internal/report"
+	"mooring/sentinel"
+)
+
+// Options are the doctor's ways in.
+type Options struct {
+	Redis, Peers remote.Login
+	// Sample is the time over which the write rate is measured.
+	Sample time.Duration
+}
+
+type verdict string
+
+const (
+	healthy verdict = "ok"
+	problem verdict = "PROBLEM"
+	// remark is for what could not be checked, or costs little.
+	remark verdict = "note"
+)
+
+type finding struct {
+	verdict    verdict
+	text, cure string
+}
+
+func ok(format string, values ...any) finding {
+	return finding{verdict: healthy, text: fmt.Sprintf(format, values...)}
+}
+
+func wrong(format string, values ...any) finding {
+	return finding{verdict: problem, text: fmt.Sprintf(format, values...)}
+}
+
+func note(format string, values ...any) finding {
+	return finding{verdict: remark, text: fmt.Sprintf(format, values...)}
+}
+
+func (f finding) curedBy(format string, values ...any) finding {
+	f.cure = fmt.Sprintf(format, values...)
+	return f
+}
+
+// orElse returns the findings, or the good news if there are none.
+func orElse(findings []finding, good finding) []finding {
+	if len(findings) == 0 {
+		return []finding{good}
+	}
+	return findings
+}
+
+// Examine checks all that the sidecar monitors, and changes nothing. It
+// returns the text for the operator and the number of problems in it.
+func Examine(ctx context.Context, status report.Status, options Options) (text string, problems int) {
+	var out strings.Builder
+	section := func(title string, findings []finding) {
+		fmt.Fprintln(&out, report.Plain(title))
+		for _, f := range findings {
+			out.WriteString(layout(f))
+			if f.verdict == problem {
+				problems++
+			}
+		}
+		out.WriteString("\n")
+	}
+	section(fmt.Sprintf("Sidecar %.8s", status.ID), checkSidecar(status.Status))
+	for _, m := range status.Masters {
+		section("Replica set "+m.Name, diagnose(gather(ctx, m, options)))
+	}
+	if problems == 0 {
+		return out.String() + "No problem found.\n", 0
+	}
+	return out.String() + report.Count(problems, "problem") + " found.\n", problems
+}
+
+func diagnose(e evidence) []finding {
+	findings := slices.Concat(checkMaster(e), checkVoters(e), checkReplicas(e))
+	explained := slices.ContainsFunc(findings, func(f finding) bool { return f.verdict == problem })
+	if e.FailoverBlocker != "" && !explained {
+		findings = append(findings, wrong("A failover could not succeed now: %s.", e.FailoverBlocker).
+			curedBy("Look at mooring status and the sidecar's log."))
+	}
+	return slices.Concat(findings, checkHellos(e), checkAgreement(e),
+		checkAccess(e), checkMasterauth(e), checkBacklog(e), checkEmptyRestart(e))
+}
+
+func checkSidecar(status sentinel.Status) []finding {
+	var findings []finding
+	if status.StoreError != "" {
+		findings = append(findings, wrong("It cannot store its state, and so gives no vote: %s.", status.StoreError).
+			curedBy("Give MOORING_STATE_DIR a writable volume with free space."))
+	}
+	if status.Tilt {
+		findings = append(findings, wrong("It is in TILT: the process was stalled, and decides nothing for now.").
+			curedBy("If this recurs, raise its CPU limit, or look for swapping and paused virtual machines."))
+	}
+	if len(status.Masters) == 0 {
+		findings = append(findings, wrong("It monitors no master.").curedBy("Add one with SENTINEL MONITOR."))
+	}
+	return orElse(findings, ok("It runs, and can store its votes."))
+}
+
+func layout(f finding) string {
+	const indent, width = "           ", 100
+	text := report.Wrap(report.Plain(f.text), indent, width)
+	text = fmt.Sprintf("  %-9s%s", f.verdict, text[len(indent):])
+	if f.cure != "" {
+		text += report.Wrap("Cure: "+report.Plain(f.cure), indent, width)
+	}
+	return text
+}
+
+// list joins addresses for a sentence.
+func list(items []string) string {
+	if last := len(items) - 1; last > 0 {
+		return strings.Join(items[:last], ", ") + " and " + items[last]
+	}
+	return strings.Join(items, "")
+}

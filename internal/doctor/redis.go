@@ -1,0 +1,119 @@
+package doctor
+
+import (
+	"slices"
+	"strconv"
+	"time"
+
+	"mooring/internal/report"
+)
+
+const (
+	// backlogMargin is how long a replica may be away, beyond down-after, and still catch up.
+	backlogMargin = 10 * time.Second
+	// safeSyncDelay gives the fleet time to act before the replicas copy an empty master.
+	safeSyncDelay = 3
+)
+
+func checkAccess(e evidence) []finding {
+	if len(e.nodes) == 0 {
+		return []finding{note("Redis's own settings were not checked, as the sidecar reaches no node.")}
+	}
+	var findings []finding
+	for _, n := range e.nodes {
+		if n.err != nil {
+			findings = append(findings, wrong("The doctor could not examine %s: %v.", n.Addr, n.err).
+				curedBy("Run it beside the sidecar, with the same MOORING_ variables for passwords and TLS."))
+		}
+	}
+	for _, r := range append(slices.Clone(rights), rightToMulti) {
+		lacking := e.addressesOf(func(n node) bool { return slices.Contains(n.missing, r) })
+		if len(lacking) == 0 {
+			continue
+		}
+		say := wrong
+		if r.optional {
+			say = note
+		}
+		findings = append(findings, say("Missing ACL right %s on %s: %s.", r.grant, list(lacking), r.cost).
+			curedBy("%s, on each node and in its ACL file. A command that was renamed or disabled looks the same.", r.cure(e.user)))
+	}
+	findings = orElse(findings, ok("The sidecar's Redis user has every right that it needs."))
+	if blind := e.addressesOf(func(n node) bool { return n.config == nil }); len(blind) > 0 {
+		findings = append(findings, note("masterauth and persistence were not checked on %s, where CONFIG GET is denied.", list(blind)).
+			curedBy("Run the doctor with the MOORING_REDIS_USER and MOORING_REDIS_PASSWORD of an administrator."))
+	}
+	return findings
+}
+
+func (e evidence) lacksMasterauth(n node) bool {
+	needed := slices.ContainsFunc(e.nodes, func(other node) bool { return other.needsPassword })
+	return n.config != nil && (needed && n.config["masterauth"] == "" || n.masterauthRefused)
+}
+
+func checkMasterauth(e evidence) []finding {
+	var findings []finding
+	for _, n := range e.nodes {
+		if !e.lacksMasterauth(n) {
+			continue
+		}
+		fault := "is missing"
+		if n.masterauthRefused {
+			fault = "is refused by the master"
+		}
+		f := wrong("Replica %s cannot sync, because its masterauth %s.", n.Addr, fault)
+		if n.Addr == e.Master.Addr || n.LinkUp {
+			f = wrong("%s could not sync after a failover, because its masterauth %s.", n.Addr, fault)
+		}
+		findings = append(findings, f.curedBy("Set masterauth, and masteruser for an ACL user, on every node, the master included."))
+	}
+	if len(e.addressesOf(func(n node) bool { return n.config != nil })) == 0 {
+		return nil
+	}
+	return orElse(findings, ok("No node lacks the masterauth that it needs."))
+}
+
+func checkBacklog(e evidence) []finding {
+	var smallest node
+	for _, n := range e.nodes {
+		if n.backlog > 0 && e.mayLead(n) && (smallest.backlog == 0 || n.backlog < smallest.backlog) {
+			smallest = n
+		}
+	}
+	if smallest.backlog == 0 || e.writeRate < 0 {
+		return []finding{note("The backlog was not checked, as the write rate could not be measured.")}
+	}
+	outage := e.DownAfter + backlogMargin
+	size, rate := report.Bytes(smallest.backlog), report.Bytes(int64(e.writeRate))
+	needed := int64(e.writeRate * outage.Seconds())
+	if smallest.backlog >= needed {
+		return []finding{ok("The backlog of %s holds over %s of writes at the present %s/s.", size, outage, rate)}
+	}
+	lasts := time.Duration(float64(smallest.backlog) / e.writeRate * float64(time.Second))
+	return []finding{wrong("The backlog is too small: %s on %s holds %s of writes at the present %s/s. A replica that is away for longer needs a full sync.",
+		size, smallest.Addr, report.Duration(lasts), rate).
+		curedBy("Set repl-backlog-size %dmb on every node, which is %s of writes twice over.", 2*needed>>20+1, outage)}
+}
+
+func checkEmptyRestart(e evidence) []finding {
+	if len(e.addressesOf(func(n node) bool { return n.config != nil })) == 0 {
+		return nil
+	}
+	exposed := e.addressesOf(func(n node) bool {
+		return n.config != nil && e.mayLead(n) && n.config["appendonly"] != "yes" && syncsAtOnce(n.config)
+	})
+	if len(exposed) == 0 {
+		return []finding{ok("A master that restarts has an append-only file, or is not copied before the fleet can replace it.")}
+	}
+	return []finding{wrong("As master, %s could restart empty, or from an old snapshot, and be copied at once by the replicas. "+
+		"The data would be gone everywhere before a failover.", list(exposed)).
+		curedBy("Set repl-diskless-sync yes, repl-diskless-sync-delay 5 and repl-diskless-sync-max-replicas 0 on every node, " +
+			"or appendonly yes with a volume that outlives a restart.")}
+}
+
+func syncsAtOnce(config map[string]string) bool {
+	delay, _ := strconv.Atoi(config["repl-diskless-sync-delay"])
+	// Once so many replicas wait, Redis cuts the delay short.
+	enough, _ := strconv.Atoi(config["repl-diskless-sync-max-replicas"])
+	return config["repl-diskless-sync"] != "yes" || delay < safeSyncDelay || enough > 0
+}

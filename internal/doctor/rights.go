@@ -1,0 +1,144 @@
+package doctor
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"strings"
+	"time"
+
+	"mooring/internal/remote"
+	"mooring/sentinel"
+)
+
+// A right is something that the sidecar's own Redis user must be allowed.
+type right struct {
+	// grant is the ACL rule, and probe a command that needs it.
+	grant, probe string
+	cost         string
+	// optional marks a right whose lack takes nothing from a failover.
+	optional bool
+}
+
+var (
+	rightToMulti = right{grant: "+multi +exec", cost: "no failover: a role is changed in a transaction"}
+
+	rights = []right{
+		{grant: "+ping", probe: "PING", cost: "every node looks down"},
+		{grant: "+info", probe: "INFO server", cost: "no master is found, and no command is served"},
+		{grant: "+subscribe &__sentinel__:hello", probe: "SUBSCRIBE __sentinel__:hello", cost: "no peer is confirmed, so no failover gets its votes"},
+		{grant: "+publish &__sentinel__:hello", probe: "PUBLISH __sentinel__:hello -", cost: "peers never count this sidecar as a voter"},
+		{grant: "+slaveof", probe: "SLAVEOF - -", cost: "no failover: no replica can be promoted"},
+		{grant: "+client|kill", probe: "CLIENT KILL TYPE -", cost: "a node's clients cannot be disconnected when its role changes"},
+		{grant: "+config|rewrite", probe: "CONFIG REWRITE", cost: "a node that restarts takes up the role that it had before a failover"},
+		{grant: "+failover", probe: "FAILOVER -", cost: "a planned switchover becomes a forced one, which can lose the last writes"},
+		{grant: "+script|kill", probe: "SCRIPT KILL", cost: "a script that never ends causes a failover instead of being stopped", optional: true},
+		{grant: "+client|setname", probe: "CLIENT SETNAME -", cost: "the sidecar's connections have no name in CLIENT LIST", optional: true},
+	}
+)
+
+// missingRights finds out what the user may not do, without doing any of it:
+// Redis checks a command's rights as it queues it, and the transaction is never
+// executed. Where a command can take arguments that make no sense, it has them too.
+func missingRights(ctx context.Context, login remote.Login, address string, renamed map[string]string) ([]right, error) {
+	client, err := login.Connect(ctx, address)
+	if err != nil {
+		return nil, err
+	}
+	defer client.Close()
+
+	send := func(commands ...string) (refused []bool, err error) {
+		pipeline := client.Pipeline()
+		for _, command := range commands {
+			name, rest, _ := strings.Cut(command, " ")
+			args := []any{cmp.Or(renamed[name], name)}
+			for arg := range strings.FieldsSeq(rest) {
+				args = append(args, arg)
+			}
+			pipeline.Do(ctx, args...)
+		}
+		replies, err := pipeline.Exec(ctx)
+		for _, reply := range replies {
+			if failure := reply.Err(); failure != nil && !isRefusal(failure) {
+				return nil, failure
+			}
+			refused = append(refused, reply.Err() != nil)
+		}
+		if len(refused) != len(commands) {
+			return nil, cmp.Or(err, errors.New("replies are missing"))
+		}
+		return refused, nil
+	}
+
+	refused, err := send("MULTI", "EXEC")
+	if slices.Contains(refused, true) {
+		return []right{rightToMulti}, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	probes := []string{"MULTI"}
+	for _, r := range rights {
+		probes = append(probes, r.probe)
+	}
+	if refused, err = send(probes...); err != nil {
+		return nil, err
+	}
+	var missing []right
+	for i, r := range rights {
+		if refused[i+1] {
+			missing = append(missing, r)
+		}
+	}
+	return missing, nil
+}
+
+// isRefusal tells a command that is denied, renamed or disabled from a passing failure.
+func isRefusal(err error) bool {
+	for _, sign := range []string{"NOPERM", "unknown command", "unknown subcommand", "EXEC without MULTI"} {
+		if strings.Contains(err.Error(), sign) {
+			return true
+		}
+	}
+	return false
+}
+
+func (r right) cure(user string) string {
+	return fmt.Sprintf("ACL SETUSER %s %s", cmp.Or(user, "default"), r.grant)
+}
+
+// LogMissingRights waits until a node of the set can be reached, and logs what
+// each right that the sidecar lacks there costs.
+func LogMissingRights(ctx context.Context, status func() sentinel.MasterStatus, login remote.Login, logger *slog.Logger) {
+	const longestWait = 10 * time.Second
+	for wait := 100 * time.Millisecond; ; wait = min(2*wait, longestWait) {
+		m := status()
+		// Without INFO no master is ever known, so the seeds have to do.
+		addresses := m.Settings.Seeds
+		if !m.Master.Addr.IsZero() {
+			addresses = []sentinel.Addr{m.Master.Addr}
+		}
+		for _, address := range addresses {
+			missing, err := missingRights(ctx, login, address.String(), m.Settings.Renamed)
+			if err != nil {
+				continue
+			}
+			for _, r := range missing {
+				level := slog.LevelWarn
+				if r.optional {
+					level = slog.LevelInfo
+				}
+				logger.Log(ctx, level, "Redis denies the sidecar a right", "right", r.grant, "cost", r.cost, "cure", r.cure(login.User))
+			}
+			return
+		}
+		select {
+		case <-time.After(wait):
+		case <-ctx.Done():
+			return
+		}
+	}
+}

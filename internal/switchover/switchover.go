@@ -1,0 +1,216 @@
+// Package switchover asks a sidecar for a failover, and follows it until the fleet agrees.
+package switchover
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strconv"
+	"time"
+
+	"github.com/redis/go-redis/v9"
+
+	"mooring/internal/remote"
+	"mooring/internal/report"
+	"mooring/sentinel"
+)
+
+const (
+	pollPeriod = 20 * time.Millisecond
+	// retryPeriod paces requests while another failover is under way.
+	retryPeriod = 250 * time.Millisecond
+)
+
+// A Request describes one switchover.
+type Request struct {
+	// Sidecar is the Sentinel port to ask. Login opens it, and its peers'.
+	Sidecar string
+	Login   remote.Login
+	// Master is the name of the replica set. Empty stands for the only one.
+	Master string
+	// To is the replica to promote; zero leaves the choice to the sidecar.
+	To sentinel.Addr
+	// From, if set, makes the request a wish that this node be no master:
+	// nothing is done if it is none already.
+	From sentinel.Addr
+	// Force goes on without a majority, or the replicas that durable mode needs.
+	Force bool
+}
+
+type switchover struct {
+	Request
+	port remote.Sentinel
+	out  io.Writer
+}
+
+// Run prints each step to out, and returns nil once every watcher that is in
+// touch names the new master.
+func Run(ctx context.Context, request Request, out io.Writer) error {
+	port, err := request.Login.Sentinel(ctx, request.Sidecar)
+	if err != nil {
+		return err
+	}
+	defer port.Close()
+	s := &switchover{Request: request, port: port, out: out}
+
+	before, started, err := s.start(ctx)
+	if err != nil || !started {
+		return err
+	}
+	after, err := s.follow(ctx, before)
+	if err != nil {
+		return err
+	}
+	if err := s.awaitAgreement(ctx, after); err != nil {
+		return err
+	}
+	if !s.To.IsZero() && !isNode(ctx, s.To, after.Master) {
+		return fmt.Errorf("another failover came first, and made %s the master rather than %s", after.Master.Addr, s.To)
+	}
+	return nil
+}
+
+// start sends the command, unless there is nothing to do, and returns the state before it.
+func (s *switchover) start(ctx context.Context) (sentinel.MasterStatus, bool, error) {
+	for waited := false; ; waited = true {
+		m, err := s.status(ctx)
+		if err != nil {
+			return m, false, err
+		}
+		obstacle := errors.New("the sidecar knows no master yet")
+		switch {
+		case m.Master.Addr.IsZero():
+		case !s.From.IsZero() && !isNode(ctx, s.From, m.Master):
+			s.sayNotMaster(ctx, m)
+			if waited {
+				err = s.awaitAgreement(ctx, m)
+			}
+			return m, false, err
+		case !s.To.IsZero() && isNode(ctx, s.To, m.Master):
+			s.say("%s is the master of %s already; nothing to do.", s.To, m.Name)
+			return m, false, nil
+		default:
+			obstacle = s.port.Do(ctx, s.command(ctx, m)...).Err()
+			if obstacle == nil {
+				s.say("Handing %s over from %s:", m.Name, m.Master.Addr)
+				return m, true, nil
+			}
+			// Without From or To, asking again after another's failover would make a second one.
+			if !redis.HasErrorPrefix(obstacle, "INPROG") || s.From.IsZero() && s.To.IsZero() {
+				return m, false, refusal(obstacle, m)
+			}
+		}
+		if !waited {
+			s.say("Waiting: %s.", obstacle.Error())
+		}
+		if !pause(ctx, retryPeriod) {
+			return m, false, fmt.Errorf("gave up waiting: %w", obstacle)
+		}
+	}
+}
+
+func (s *switchover) sayNotMaster(ctx context.Context, m sentinel.MasterStatus) {
+	if _, isReplica := findReplica(ctx, s.From, m); isReplica {
+		s.say("%s is a replica, and %s the master of %s; nothing to do.", s.From, m.Master.Addr, m.Name)
+	} else {
+		s.say("%s is no known node of %s, whose master is %s; nothing to do.", s.From, m.Name, m.Master.Addr)
+	}
+}
+
+func (s *switchover) command(ctx context.Context, m sentinel.MasterStatus) []any {
+	command := []any{"SENTINEL", "FAILOVER", m.Name}
+	if !s.Force {
+		command = append(command, "COORDINATED")
+	}
+	if to := s.To; !to.IsZero() {
+		if replica, found := findReplica(ctx, to, m); found {
+			to = replica.Addr
+		}
+		command = append(command, "TO", to.Host, strconv.Itoa(to.Port))
+	}
+	if s.Force {
+		command = append(command, "FORCE")
+	}
+	return command
+}
+
+// refusal adds to the port's terse error what the status says of each replica.
+func refusal(err error, m sentinel.MasterStatus) error {
+	lines := []error{fmt.Errorf("the failover of %s was refused: %w", m.Name, err)}
+	if redis.HasErrorPrefix(err, "NOGOODSLAVE") {
+		for _, replica := range m.Replicas {
+			verdict := "could be promoted"
+			if !replica.Promotable {
+				verdict = "cannot be promoted: " + report.Plain(replica.Problem)
+			}
+			lines = append(lines, fmt.Errorf("  replica %s %s", replica.Addr, verdict))
+		}
+	}
+	return errors.Join(lines...)
+}
+
+// follow prints the timeline as it grows, and returns the state after the switch.
+func (s *switchover) follow(ctx context.Context, before sentinel.MasterStatus) (sentinel.MasterStatus, error) {
+	printed := 0
+	for {
+		m, err := s.status(ctx)
+		if err != nil {
+			return m, fmt.Errorf("lost sight of the failover, which may still finish: %w", err)
+		}
+		outcome := "running"
+		if timeline := m.LastFailover; timeline != nil {
+			outcome = timeline.Outcome
+			for ; printed < len(timeline.Steps); printed++ {
+				s.say("%s", report.StepLine(timeline.Steps[printed]))
+			}
+		}
+		if m.ConfigEpoch > before.ConfigEpoch && m.Master.IP != before.Master.IP && outcome != "running" {
+			return m, nil
+		}
+		if outcome == "aborted" || outcome == "recovered" {
+			return m, abandoned(m, s.Force)
+		}
+		if !pause(ctx, pollPeriod) {
+			return m, errors.New("gave up waiting for the failover, which may still finish; see mooring status")
+		}
+	}
+}
+
+func abandoned(m sentinel.MasterStatus, forced bool) error {
+	err := fmt.Errorf("the failover was given up, and %s is still the master", m.Master.Addr)
+	if m.FailoverBlocker == "" || forced {
+		return err
+	}
+	return fmt.Errorf("%w: %s\n--force overrides a missing majority and durable mode's checks, and can lose acknowledged writes",
+		err, report.Plain(m.FailoverBlocker))
+}
+
+func (s *switchover) status(ctx context.Context) (sentinel.MasterStatus, error) {
+	status, err := s.port.Status(ctx)
+	if err != nil {
+		return sentinel.MasterStatus{}, err
+	}
+	var names []string
+	for _, m := range status.Masters {
+		if m.Name == s.Master || s.Master == "" && len(status.Masters) == 1 {
+			return m, nil
+		}
+		names = append(names, m.Name)
+	}
+	return sentinel.MasterStatus{}, fmt.Errorf("the sidecar monitors %q: name one of them with --master", names)
+}
+
+func (s *switchover) say(format string, values ...any) {
+	fmt.Fprintln(s.out, report.Plain(fmt.Sprintf(format, values...)))
+}
+
+// pause reports false if ctx ends first.
+func pause(ctx context.Context, period time.Duration) bool {
+	select {
+	case <-time.After(period):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
