@@ -40,6 +40,9 @@ func Parse(environ map[string]string) (Settings, error) {
 	if len(s.Redis.Addrs) == 0 {
 		return s, invalid("REDIS", "is not set: give the address of any Redis node")
 	}
+	if s.SentinelTLS != TLSOff && s.TLSCertFile == "" {
+		return s, invalid("TLS_CERT_FILE", "is needed for MOORING_SENTINEL_TLS")
+	}
 	if s.StateDir == "" {
 		if s.StateDir = s.defaultStateDir(environ); s.StateDir == "" {
 			return s, invalid("STATE_DIR", "is not set, and there is no HOME to put the state under")

@@ -53,7 +53,7 @@ type Settings struct {
 	RedisCertFile      string  `env:"REDIS_TLS_CERT_FILE" unset:"MOORING_TLS_CERT_FILE" example:"/etc/mooring/redis/tls.crt" help:"Another client certificate for Redis."`
 	RedisKeyFile       string  `env:"REDIS_TLS_KEY_FILE" unset:"MOORING_TLS_KEY_FILE" example:"/etc/mooring/redis/tls.key" help:"Its private key."`
 	ProxyTLS           TLSMode `env:"PROXY_TLS" envDefault:"off" example:"mutual" help:"TLS on the proxy's ports: off, on, or mutual to ask clients for a certificate."`
-	SentinelTLS        TLSMode `env:"SENTINEL_TLS" unset:"mutual if Redis has TLS and the three MOORING_TLS_ files are set, else off" example:"mutual" help:"The same for the Sentinel port, here and on peers."`
+	SentinelTLS        TLSMode `env:"SENTINEL_TLS" unset:"mutual if Redis has TLS and the three files above are set, else off" example:"mutual" help:"The same for the Sentinel port, here and on peers."`
 	SentinelServerName string  `env:"SENTINEL_TLS_SERVER_NAME" unset:"any if MOORING_TLS_CA_FILE is set, else the peer's address" example:"mooring.example.com" help:"The name that a peer's certificate must have, or any."`
 
 	MaxClients       int  `group:"Limits" env:"MAX_CLIENTS" envDefault:"10000" help:"Clients of one master's proxy ports. Lowered where file descriptors are short."`
