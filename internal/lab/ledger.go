@@ -51,6 +51,7 @@ type writer struct {
 	ackTimes    []time.Time
 	errors      map[string]int
 	disconnects int
+	redialing   bool // no reply since the last disconnect: failed attempts to come back are not counted again
 	ended       bool
 }
 
@@ -92,7 +93,10 @@ func (g *Ledger) write(w *writer) {
 func (g *Ledger) reconnect(w *writer) bool {
 	w.mu.Lock()
 	_ = w.conn.Close()
-	w.disconnects++
+	if !w.redialing {
+		w.disconnects++
+	}
+	w.redialing = true
 	w.mu.Unlock()
 	for g.options.Redial && !g.stopping.Load() {
 		time.Sleep(10 * time.Millisecond)
@@ -133,6 +137,7 @@ func (w *writer) writeBatch(size int) error {
 func (w *writer) note(number int, reply Reply) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	w.redialing = false
 	switch {
 	case reply.Kind == ':':
 		w.outcomes[number] = acknowledged
