@@ -31,9 +31,9 @@ type Config struct {
 	// Passwords open the Sentinel port, and are tried in turn on peers unless
 	// Settings.PeerPassword is set. With none, the port asks for none.
 	Passwords []string
-	// RedisTLS and PeerTLS are nil for plain TCP. An empty ServerName is
-	// filled with the name of the node dialled, or else its IP address.
-	RedisTLS, PeerTLS *tls.Config
+	// RedisTLS and PeerTLS are nil for plain TCP. They are called for each
+	// connection, with the name of the node dialled or else its IP address.
+	RedisTLS, PeerTLS func(host string) *tls.Config
 
 	// OnRoute is called, in order, whenever a master's route changes. It must
 	// not block or call back into the Sentinel.
@@ -46,12 +46,4 @@ type Config struct {
 
 	// conf is set by LoadConf, whose file then stands in for StateDir.
 	conf *confFile
-}
-
-// store keeps the state across restarts. Save is never called concurrently,
-// and returns only once the state is on disk.
-type store interface {
-	Load() (core.State, error)
-	Save(core.State) error
-	Close() error
 }

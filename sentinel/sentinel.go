@@ -1,56 +1,154 @@
 // Package sentinel monitors Redis replica sets, elects a leader among its
 // peers and runs failovers.
+//
+// Every decision is made by the state machine in internal/core. This package is
+// its shell: it feeds the machine what happens, and carries out its effects.
 package sentinel
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"log/slog"
+	"math/rand/v2"
 	"net"
+	"sync"
+	"time"
+
+	"mooring/sentinel/internal/core"
+	"mooring/sentinel/internal/link"
 )
 
-// Gossip is what a Sentinel needs of the gossip layer.
-type Gossip interface {
-	Join(addr string)
-	Broadcast(message []byte)
-	Addr() string
-}
-
 // Sentinel is one running Sentinel node.
-type Sentinel struct{}
+type Sentinel struct {
+	config  Config
+	id      string
+	store   store
+	desk    *frontDesk
+	log     *logQueue
+	peers   link.Peers
+	started time.Time
 
-var errNotBuilt = errors.New("the monitoring is not built yet")
+	ctx     context.Context
+	cancel  context.CancelFunc
+	workers sync.WaitGroup
+
+	// mu guards the machine and all below it. Nothing waits while it is held.
+	mu         sync.Mutex
+	machine    *core.Machine
+	timer      *time.Timer
+	links      map[core.LinkID]*link.Node
+	replies    map[core.Ticket]chan core.Reply
+	lastTicket core.Ticket
+	gossip     Gossip
+	// stepped, if anyone waits on it, is closed after the next step.
+	stepped chan struct{}
+}
 
 // Start loads the stored state and begins to monitor. It waits for neither
 // DNS nor Redis. Config.Settings.Port must be the port that Serve will get.
-func Start(Config) (*Sentinel, error) { return nil, errNotBuilt }
-
-// Serve answers the Sentinel protocol until Close. It may be called for several listeners.
-func (s *Sentinel) Serve(net.Listener) error { return errNotBuilt }
-
-// Status returns a snapshot.
-func (s *Sentinel) Status() Status { return Status{} }
-
-// Card waits until the announced host is known, and returns it with the
-// metadata that gossip is to carry for this sidecar.
-func (s *Sentinel) Card(context.Context) (host string, card []byte, err error) {
-	return "", nil, errNotBuilt
+func Start(config Config) (*Sentinel, error) {
+	config.Logger = cmp.Or(config.Logger, slog.Default())
+	store, state, err := openStore(config)
+	if err != nil {
+		return nil, err
+	}
+	s := &Sentinel{
+		config: config, id: state.ID, store: store, started: time.Now(),
+		machine: core.New(state, rand.Int64N),
+		links:   map[core.LinkID]*link.Node{},
+		replies: map[core.Ticket]chan core.Reply{},
+	}
+	s.ctx, s.cancel = context.WithCancel(context.Background())
+	if s.desk, err = newFrontDesk(config, backend{s}); err != nil {
+		s.cancel()
+		return nil, errors.Join(err, store.Close())
+	}
+	s.log = newLogQueue(config.Logger)
+	s.mu.Lock()
+	s.timer = time.AfterFunc(time.Hour, s.tick)
+	s.mu.Unlock()
+	s.tick()
+	return s, nil
 }
 
-// UseGossip connects the gossip layer, once it has started.
-func (s *Sentinel) UseGossip(Gossip) {}
+func (s *Sentinel) tick() { s.step(func(*core.Machine) {}) }
 
-// PeerSeen takes the card of a gossip member.
-func (s *Sentinel) PeerSeen([]byte) {}
+// step gives the machine one input, lets it decide, and carries out the effects.
+func (s *Sentinel) step(input func(*core.Machine)) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ctx.Err() != nil {
+		return
+	}
+	s.machine.Advance(time.Since(s.started))
+	input(s.machine)
+	s.timer.Reset(s.machine.Tick())
+	for _, effect := range s.machine.Effects() {
+		s.carryOut(effect)
+	}
+	if s.stepped != nil {
+		close(s.stepped)
+		s.stepped = nil
+	}
+}
 
-// PeerLost takes the card of a member that gossip has lost.
-func (s *Sentinel) PeerLost([]byte) {}
+// await waits until the machine meets a condition.
+func (s *Sentinel) await(ctx context.Context, met func(*core.Machine) bool) error {
+	for {
+		s.mu.Lock()
+		done := met(s.machine)
+		if s.stepped == nil {
+			s.stepped = make(chan struct{})
+		}
+		stepped := s.stepped
+		s.mu.Unlock()
+		if done {
+			return nil
+		}
+		select {
+		case <-stepped:
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-s.ctx.Done():
+			return net.ErrClosed
+		}
+	}
+}
 
-// News takes a gossip message.
-func (s *Sentinel) News([]byte) {}
+// Serve answers the Sentinel protocol until Close. It may be called for several listeners.
+func (s *Sentinel) Serve(listener net.Listener) error { return s.desk.serve(listener) }
+
+// Status returns a snapshot.
+func (s *Sentinel) Status() Status {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.machine.Advance(time.Since(s.started))
+	return s.machine.Status()
+}
 
 // Leave gives up voting and says goodbye, within the context's time. Routes
 // keep coming until Close.
-func (s *Sentinel) Leave(context.Context) {}
+func (s *Sentinel) Leave(ctx context.Context) {
+	s.step((*core.Machine).Leave)
+	if err := s.await(ctx, (*core.Machine).Departed); err != nil {
+		s.log.add(slog.LevelWarn, "not every peer has heard the goodbye; the others will pass it on")
+	}
+}
 
 // Close stops everything and releases the state.
-func (s *Sentinel) Close() error { return nil }
+func (s *Sentinel) Close() error {
+	s.mu.Lock()
+	closed := s.ctx.Err() != nil
+	s.cancel()
+	s.timer.Stop()
+	s.mu.Unlock()
+	if closed {
+		return nil
+	}
+	s.desk.close()
+	s.workers.Wait()
+	s.peers.Close()
+	s.log.close()
+	return s.store.Close()
+}

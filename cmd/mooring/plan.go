@@ -100,12 +100,7 @@ func sentinelConfig(s settings.Settings, loaded settings.TLS, sentinelPort int) 
 	}
 }
 
-func sentinelTLS(dialer certs.Dialer) *tls.Config {
-	if dialer == nil {
-		return nil
-	}
-	return dialer("")
-}
+func sentinelTLS(dialer certs.Dialer) func(string) *tls.Config { return dialer }
 
 func newLogger(out io.Writer, s settings.Settings) *slog.Logger {
 	options := &slog.HandlerOptions{Level: s.LogLevel}

@@ -1,6 +1,9 @@
 package core
 
-import "time"
+import (
+	"cmp"
+	"time"
+)
 
 const (
 	fastAskPeriod = 20 * time.Millisecond
@@ -11,8 +14,10 @@ const (
 // Answer is the outcome of an Ask.
 type Answer struct {
 	// ID is who answered at that address. It is empty if nobody did.
-	ID   string
-	Vote Vote
+	ID string
+	// Problem is why nobody did.
+	Problem string
+	Vote    Vote
 	// Sentinel is set for a Redis Sentinel, whose View holds only a config.
 	Sentinel bool
 	View     View
@@ -55,7 +60,7 @@ func (g *group) ask(p *peer) {
 		p.unansweredSince = m.now
 	}
 	ask := Ask{
-		Peer: p.ID, Addr: m.dialable(p.Addr),
+		Peer: p.ID, Addr: m.dialable(p.Addr), Host: p.Addr.Host,
 		Epoch: m.currentEpoch, Candidate: anyCandidate,
 		View: g.view(p.view.RosterDigest), Hello: g.hello(),
 	}
@@ -83,6 +88,7 @@ func (m *Machine) Answered(name, peerID string, answer Answer) {
 	p.asking = false
 	if answer.ID != p.ID || answer.View.Name != name {
 		// Nobody, or somebody else, is at its address.
+		p.trouble = cmp.Or(answer.Problem, "it does not watch this replica set")
 		if p.failingSince == 0 {
 			p.failingSince = p.unansweredSince
 		}

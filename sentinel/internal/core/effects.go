@@ -51,6 +51,8 @@ const (
 	OpAbortHandOver
 	// OpEvict sends a former master's clients away.
 	OpEvict
+	// OpRewriteConfig makes a role that FAILOVER gave outlast a restart.
+	OpRewriteConfig
 )
 
 // Command is sent on a link. All but OpHello are answered by Replied, in order.
@@ -68,6 +70,8 @@ type Command struct {
 type Ask struct {
 	Peer string
 	Addr Addr
+	// Host is the peer's host as it announces it.
+	Host string
 	// Master, Epoch and Candidate are the arguments of is-master-down-by-addr,
 	// which is left out while Master is zero.
 	Master    Addr

@@ -45,6 +45,7 @@ func (g *group) awaitHandOver() {
 	case target.reachable() && target.info.Master && target.infoAt >= a.since && target.bootedAt <= a.since:
 		g.finishPromotion()
 		master.evictAt = m.now + evictAfter
+		master.unwritten, target.unwritten = true, true
 	case strings.HasPrefix(problem, "NOPERM"), strings.Contains(problem, "unknown command"):
 		g.fallBack("the master does not allow FAILOVER: " + problem)
 	case problem != "":
@@ -70,4 +71,22 @@ func (g *group) fallBack(reason string) {
 	}
 	a.enter(selecting, g.m.now)
 	g.step(slog.LevelWarn, "forcing the failover, which can lose the last writes: %s", reason)
+}
+
+// tidyAfterHandOver does what FAILOVER leaves undone: it makes the new roles
+// last, and sends the former master's direct clients to ask for the new one.
+func (g *group) tidyAfterHandOver() {
+	for _, n := range g.nodes {
+		switch {
+		case !n.usable() || n.changeSent != 0 || n.info.HandingOver:
+		case n.unwritten:
+			n.unwritten = false
+			n.change(Command{Op: OpRewriteConfig})
+		case n.evictAt != 0 && g.m.now >= n.evictAt && g.holdReason() == "":
+			n.evictAt = 0
+			if !n.info.Master {
+				n.change(Command{Op: OpEvict})
+			}
+		}
+	}
 }

@@ -53,9 +53,10 @@ type node struct {
 	enrolledAt, feedingSince instant
 
 	// stray is set for a replica that a change of master has left behind.
-	stray       bool
-	repointedAt instant
-	evictAt     instant
+	stray bool
+	// unwritten is set when its config file still has its role from before a handover.
+	unwritten bool
+	evictAt   instant
 }
 
 func (n *node) down() bool { return n.downSince != 0 }

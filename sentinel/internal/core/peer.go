@@ -39,6 +39,8 @@ type peer struct {
 	unansweredSince         instant
 	failingSince, downSince instant
 
+	trouble string
+
 	seesDown bool
 	vote     Vote
 	// view is its last answer. A Redis Sentinel's holds the config alone.
@@ -135,6 +137,7 @@ func (g *group) judgePeers() {
 		switch {
 		case down && p.downSince == 0 && !g.m.tilted():
 			p.downSince = g.m.now
+			g.say(slog.LevelWarn, "peer %s at %s is down: %s", shortID(p.ID), p.Addr, p.trouble)
 			g.notify("+sdown", p.describe())
 		case !down && p.downSince != 0:
 			p.downSince = 0

@@ -153,6 +153,14 @@ func (m *Machine) Listening(link LinkID) {
 	}
 }
 
+// CannotListen reports that Redis refuses the subscription.
+func (m *Machine) CannotListen(link LinkID, problem string) {
+	if n := m.links[link]; n != nil {
+		n.listeningSince = 0
+		n.g.warnOnChange("listen", "cannot listen on __sentinel__:hello, so no peer can be confirmed: "+problem)
+	}
+}
+
 // LinkDown reports that a link failed or could not be made.
 func (m *Machine) LinkDown(link LinkID, refused bool, problem string) {
 	n := m.links[link]
@@ -198,7 +206,9 @@ func (m *Machine) Replied(link LinkID, op Op, result Result) {
 		n.infoSent = 0
 	case OpHello, OpKillScript:
 	default:
-		n.changeProblem = result.Problem
+		if op != OpRewriteConfig && op != OpEvict {
+			n.changeProblem = result.Problem
+		}
 		n.takeInfo(result, n.changeSent)
 		n.changeSent = 0
 	}

@@ -19,7 +19,7 @@ const (
 // failover and, after a wait, every other voter, so it needs no successor.
 func (g *group) repairReplicas() {
 	m, a := g.m, g.attempt
-	g.evictClients()
+	g.tidyAfterHandOver()
 	if !g.masterHealthy() || g.master.info.HandingOver || g.doubtSince != 0 ||
 		a != nil && a.phase != repointing || a == nil && !m.votes() {
 		return
@@ -109,17 +109,6 @@ func (g *group) repoint(n *node) {
 		g.event("+fix-slave-config", n.describe())
 	}
 	n.change(command)
-}
-
-func (g *group) evictClients() {
-	for _, n := range g.nodes {
-		if n.evictAt != 0 && g.m.now >= n.evictAt && n.changeSent == 0 {
-			n.evictAt = 0
-			if n.usable() && !n.info.Master && g.handOverUntil < g.m.now && !g.plansHandOver() {
-				n.change(Command{Op: OpEvict})
-			}
-		}
-	}
 }
 
 // forgetReplicas drops a replica that a healthy master has long gone without.

@@ -62,9 +62,7 @@ func (m *Machine) restoreGroup(stored MasterState) {
 func (g *group) restoreNodes(stored MasterState) {
 	memory := stored.Memory
 	restore := func(addr Addr) *node {
-		i := slices.IndexFunc(memory.Nodes, func(r NodeRecord) bool {
-			return r.Addr == addr || Addr{Host: r.Name, Port: r.Addr.Port} == addr
-		})
+		i := slices.IndexFunc(memory.Nodes, addr.names)
 		record := NodeRecord{Addr: addr}
 		if i >= 0 {
 			record = memory.Nodes[i]

@@ -99,9 +99,6 @@ func (g *group) mergeRoster(from *peer, entries []Member) {
 			g.mergeOwnEntry(entry)
 			continue
 		}
-		if !plainWord(entry.ID) || entry.Stage < Joining || entry.Stage > Gone {
-			continue
-		}
 		p := g.peer(entry.ID)
 		switch {
 		case p == nil:

@@ -1,5 +1,7 @@
 package core
 
+import "slices"
+
 // State is what outlives a restart. The JSON names are a stored format.
 type State struct {
 	ID           string        `json:"id"`
@@ -35,4 +37,13 @@ type Memory struct {
 	Promised uint64       `json:"promised,omitempty"`
 	Nodes    []NodeRecord `json:"nodes,omitempty"`
 	Roster   []Member     `json:"roster,omitempty"`
+}
+
+// Knows reports whether an address or a name was a seed or a node of the set.
+func (s MasterState) Knows(addr Addr) bool {
+	return slices.Contains(s.Settings.Seeds, addr) || slices.ContainsFunc(s.Memory.Nodes, addr.names)
+}
+
+func (a Addr) names(record NodeRecord) bool {
+	return a == record.Addr || a == Addr{Host: record.Name, Port: record.Addr.Port}
 }

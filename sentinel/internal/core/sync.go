@@ -107,7 +107,7 @@ func (g *group) mergeNode(record NodeRecord) {
 		if record.Missing > m.settings.ForgetAfter/2 && record.SyncedRunID == "" || record.Missing > m.settings.ForgetAfter {
 			return
 		}
-		if record.Addr.IsZero() || n == nil && record.Name != "" && g.find(Addr{Host: record.Name, Port: record.Addr.Port}) != nil && record.Missing > 0 {
+		if n == nil && record.Name != "" && g.find(Addr{Host: record.Name, Port: record.Addr.Port}) != nil && record.Missing > 0 {
 			return
 		}
 		n = g.nodeAt(record.Addr)
