@@ -9,9 +9,8 @@ COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
 ARG TARGETARCH
-RUN CGO_ENABLED=0 GOOS=linux GOARCH=${TARGETARCH} GOCACHE=${GOCACHE:-/tmp/cache} \
+RUN CGO_ENABLED=0 GOOS=linux GOARCH=${TARGETARCH} \
     go build -trimpath -ldflags='-s -w' -o /out/mooring ./cmd/mooring \
- && rm -rf /tmp/cache \
  && mkdir -p /out/lib/mooring
 
 FROM scratch

@@ -39,7 +39,7 @@ import_image() {
 
 # It carries the project's modules, so that the build needs no network.
 make_go() {
-	add_programs "$work/go" sh mkdir rm
+	add_programs "$work/go" sh mkdir
 	mkdir -p "$work/go/usr/local/go" "$work/go/etc/ssl/certs"
 	for part in VERSION go.env bin lib pkg src; do cp -RL "$(go env GOROOT)/$part" "$work/go/usr/local/go"; done
 	chmod -R u+w "$work/go"
