@@ -3,6 +3,7 @@ package acl
 import (
 	"slices"
 	"strings"
+	"unicode"
 
 	"mooring/sentinel/internal/glob"
 )
@@ -62,7 +63,7 @@ func (s *Selector) apply(rule string) (err error) {
 
 // isWord keeps out what would not come back from an ACL file as the same one word.
 func isWord(text string) bool {
-	return !slices.ContainsFunc([]byte(text), func(c byte) bool { return c <= ' ' || c == 0x7f })
+	return !strings.ContainsFunc(text, func(r rune) bool { return unicode.IsSpace(r) || unicode.IsControl(r) })
 }
 
 func isKeyAccess(rule string) bool {

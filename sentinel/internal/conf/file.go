@@ -97,7 +97,9 @@ func (f *File) take(lines []line, aside *[]line) error {
 		case l.is("sentinel"), l.is("user"), isMemory(l):
 			*aside = append(*aside, l)
 		case l.is("include"):
-			err = f.include(l.words[1:])
+			if err := f.include(l); err != nil {
+				return err
+			}
 		case len(l.words) > 0:
 			err = f.serverDirective(l)
 		}
@@ -108,24 +110,25 @@ func (f *File) take(lines []line, aside *[]line) error {
 	return nil
 }
 
-func (f *File) include(values []string) error {
+func (f *File) include(l line) error {
+	values := l.words[1:]
 	if err := want(values, 1); err != nil {
-		return err
+		return l.blame(err)
 	}
 	paths := []string{f.Server.resolve(values[0])}
 	if strings.ContainsAny(values[0], "*?[") {
 		var err error
 		if paths, err = filepath.Glob(paths[0]); err != nil {
-			return err
+			return l.blame(err)
 		}
 	}
 	for _, path := range paths {
 		if f.includes++; f.includes > maxIncludes {
-			return fmt.Errorf("more than %d files are included; does one include itself?", maxIncludes)
+			return l.blame(fmt.Errorf("more than %d files are included; does one include itself?", maxIncludes))
 		}
 		text, err := readText(path)
 		if err != nil {
-			return err
+			return l.blame(err)
 		}
 		lines, _ := splitLines(path, text)
 		if err := f.take(lines, &f.included); err != nil {

@@ -43,6 +43,9 @@ func (f *File) says(l line, d directive) bool {
 	if l.is("user") {
 		return slices.Equal(f.Access.Users.Canonical(l.words), d.words)
 	}
+	if l.is("sentinel", "rename-command") {
+		return slices.Equal(l.words[4:], d.words[4:]) // The subject has matched the command, in any case.
+	}
 	return slices.Equal(l.words, d.words)
 }
 
