@@ -51,9 +51,12 @@ func Run(ctx context.Context, request Request, out io.Writer) error {
 	if err != nil {
 		return err
 	}
-	defer port.Close()
 	s := &switchover{Request: request, port: port, out: out}
+	defer func() { s.port.Close() }()
 
+	if err := s.turnToVoter(ctx); err != nil {
+		return err
+	}
 	before, started, err := s.start(ctx)
 	if err != nil || !started {
 		return err
@@ -67,6 +70,26 @@ func Run(ctx context.Context, request Request, out io.Writer) error {
 	}
 	if !s.To.IsZero() && !isNode(ctx, s.To, after.Master) {
 		return fmt.Errorf("another failover came first, and made %s the master rather than %s", after.Master.Addr, s.To)
+	}
+	return nil
+}
+
+// turnToVoter moves on to a peer if the sidecar asked cannot lead a failover.
+func (s *switchover) turnToVoter(ctx context.Context) error {
+	m, err := s.status(ctx)
+	if err != nil || m.Standing == "voter" {
+		return err
+	}
+	for _, peer := range m.Peers {
+		if peer.Kind != "mooring" || peer.Standing != "voter" || peer.Down {
+			continue
+		}
+		if port, err := s.Login.Sentinel(ctx, peer.Addr.String()); err == nil {
+			s.say("The sidecar at %s does not vote; asking %s instead.", s.Sidecar, peer.Addr)
+			s.port.Close()
+			s.port, s.Master = port, m.Name
+			break
+		}
 	}
 	return nil
 }
