@@ -51,13 +51,15 @@ func readSecret(path string) (string, error) {
 		}
 		return "", fmt.Errorf("cannot read the file that it names: %w", err)
 	}
-	text := strings.Trim(decodeText(content), "\r\n")
+	lines := strings.FieldsFunc(decodeText(content), func(r rune) bool { return r == '\r' || r == '\n' })
+	lines = slices.DeleteFunc(lines, func(line string) bool { return strings.TrimSpace(line) == "" })
+	text := strings.Join(lines, "\n")
 	switch {
-	case strings.TrimSpace(text) == "":
+	case text == "":
 		return "", fmt.Errorf("%s is empty", path)
 	case !utf8.ValidString(text) || strings.ContainsAny(text, "\x00\uFFFD"):
 		return "", fmt.Errorf("%s is not UTF-8 text: save it as UTF-8, and a random key as hex or base64", path)
-	case strings.ContainsAny(text, "\r\n"):
+	case len(lines) > 1:
 		return "", fmt.Errorf("%s has more than one line: it must hold the secret alone", path)
 	case strings.TrimFunc(text, isInvisible) != text:
 		return "", fmt.Errorf("%s has a space or another invisible character at one end: remove it, or give such a secret in the variable itself", path)

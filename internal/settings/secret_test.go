@@ -20,7 +20,7 @@ func TestSecretFilesAsPeopleSaveThem(t *testing.T) {
 	for name, content := range map[string]string{
 		"no newline":           "pä s",
 		"a newline":            "pä s\n",
-		"CRLF and empty lines": "\r\npä s\r\n\r\n",
+		"CRLF and empty lines": "\r\npä s\r\n  \r\n",
 		"a byte-order mark":    "\xEF\xBB\xBFpä s\r\n",
 		"UTF-16 little-endian": "\xFF\xFEp\x00\xE4\x00 \x00s\x00\r\x00\n\x00",
 		"UTF-16 big-endian":    "\xFE\xFF\x00p\x00\xE4\x00 \x00s",
