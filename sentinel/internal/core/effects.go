@@ -40,6 +40,8 @@ const (
 	OpInfo
 	OpHello
 	OpKillScript
+	// OpAcknowledge has a replica report its offset to its master now.
+	OpAcknowledge
 	OpPromote
 	OpFollow
 	// OpDemote is OpFollow for a master, whose subscribers are sent away too.

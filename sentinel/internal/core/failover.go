@@ -43,6 +43,7 @@ type attempt struct {
 	targetLink LinkID
 	position   int64
 	former     *node
+	nudgedAt   instant
 	// frozen holds the link on which each node was frozen, in durable mode.
 	frozen map[*node]LinkID
 	// progress holds each replica's reconf flag.

@@ -12,6 +12,7 @@ const (
 	catchUpLimit = 3 * time.Second
 	// evictAfter lets the proxies collect the former master's last replies.
 	evictAfter = time.Second
+	nudgeEvery = 50 * time.Millisecond
 )
 
 func (g *group) plansHandOver() bool { return g.attempt != nil && g.attempt.planned }
@@ -40,6 +41,12 @@ func (g *group) awaitHandOver() {
 	master.freshSince(poll)
 	target.freshSince(poll)
 	answered := master.changeSent == 0 && master.current() && master.infoAt >= a.since
+	caughtUp := answered && master.info.Master && master.info.HandingOver && target.current() && target.info.Offset >= master.info.Offset
+	if caughtUp && m.since(a.nudgedAt) > max(nudgeEvery, m.since(a.since)/2) {
+		// The master would learn it only from the replica's once-a-second report.
+		a.nudgedAt = m.now
+		m.emit(Command{Link: target.link, Op: OpAcknowledge})
+	}
 
 	switch problem := master.changeProblem; {
 	case target.reachable() && target.info.Master && target.infoAt >= a.since && target.bootedAt <= a.since:

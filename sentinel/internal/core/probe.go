@@ -204,7 +204,7 @@ func (m *Machine) Replied(link LinkID, op Op, result Result) {
 	case OpInfo:
 		n.takeInfo(result, n.infoSent)
 		n.infoSent = 0
-	case OpHello, OpKillScript:
+	case OpHello, OpKillScript, OpAcknowledge:
 	default:
 		if op != OpRewriteConfig && op != OpEvict {
 			n.changeProblem = result.Problem

@@ -26,6 +26,9 @@ func (n *Node) resultOf(command core.Command) (core.Result, error) {
 		return n.plain(n.command("PING"))
 	case core.OpKillScript:
 		return n.plain(n.command("SCRIPT", "KILL"))
+	case core.OpAcknowledge:
+		n.acknowledge()
+		return core.Result{}, nil
 	case core.OpPromote:
 		// Subscribers are spared: they get the same messages as before, and
 		// the proxies' marker listeners must not be interrupted.
@@ -53,6 +56,20 @@ func (n *Node) resultOf(command core.Command) (core.Result, error) {
 		return n.thenInfo(n.command("CONFIG", "REWRITE"))
 	default:
 		return n.thenInfo()
+	}
+}
+
+// acknowledge sends REPLCONF GETACK. Redis gives it no reply, which go-redis
+// cannot allow for, so it goes as the last words of a connection of its own.
+// If it fails, the switchover takes up to a second longer.
+func (n *Node) acknowledge() {
+	c, err := dial(n.ctx, n.dial.Addr, n.dial.Name, n.access, "ack", nil)
+	if err != nil {
+		return
+	}
+	defer c.close()
+	if c.send(n.ctx, c.command(n.ctx, "PING")) == nil {
+		_, _ = c.socket.Write([]byte("REPLCONF GETACK *\r\n"))
 	}
 }
 
