@@ -41,7 +41,7 @@ func (c *call) info() error {
 		}
 		sections = append(sections, text)
 	}
-	c.writeText(strings.Join(sections, "\r\n"))
+	c.WriteBulkString(strings.Join(sections, "\r\n"))
 	return nil
 }
 

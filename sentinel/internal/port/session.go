@@ -114,7 +114,7 @@ func (c *call) clientTracking() error {
 	case t.has("bcast") && (t.has("optin") || t.has("optout")):
 		return refuse("OPTIN and OPTOUT are not compatible with BCAST")
 	case t.has("optin") && t.has("optout"):
-		return refuse("You can't use both OPTIN and OPTOUT")
+		return refuse("You can't specify both OPTIN mode and OPTOUT mode")
 	}
 	c.client.tracking = t
 	return c.ok()
