@@ -166,7 +166,7 @@ func (s *CommandScanner) scanInline(buf []byte, limits Limits) (Command, int, er
 		return nil, 0, nil
 	}
 	*s = CommandScanner{}
-	words, ok := splitWords(bytes.TrimSuffix(buf[:end], []byte("\r")))
+	words, ok := SplitWords(bytes.TrimSuffix(buf[:end], []byte("\r")))
 	switch {
 	case !ok:
 		return nil, 0, ProtocolError("unbalanced quotes in request")

@@ -7,8 +7,8 @@ import (
 
 const blanks = " \t\r\n\v\f"
 
-// splitWords splits an inline command by Redis's quoting rules.
-func splitWords(line []byte) (words []string, ok bool) {
+// SplitWords splits an inline command or a config line by Redis's quoting rules.
+func SplitWords(line []byte) (words []string, ok bool) {
 	rest, _, _ := strings.Cut(string(line), "\x00")
 	for {
 		if rest = strings.TrimLeft(rest, blanks); rest == "" {
