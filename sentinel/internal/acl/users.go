@@ -13,9 +13,8 @@ import (
 const DefaultUser = "default"
 
 const (
-	maxUsers = 1024
-	// maxLineSize keeps a user, however it is quoted, on a line that can be read back.
-	maxLineSize = 12 << 10
+	maxUsers    = 1024
+	maxLineSize = 16 << 10
 )
 
 // Users is the set of users. It is safe for concurrent use.

@@ -57,8 +57,10 @@ func decode(data []byte) string {
 const byteOrderMark = "\ufeff"
 
 // replaceFile leaves either the old text or the new one on disk, whenever the power fails.
-func replaceFile(path, text string) error {
-	err := writeAndRename(path, text)
+func replaceFile(path, text string) error { return explain(path, writeAndRename(path, text)) }
+
+// explain adds the cure to the errors that operators meet.
+func explain(path string, err error) error {
 	switch {
 	case err == nil:
 		return nil

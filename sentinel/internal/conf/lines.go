@@ -46,15 +46,14 @@ func newLine(where, text string) line {
 	if strings.HasPrefix(strings.TrimLeft(text, " \t\r"), "#") {
 		return l
 	}
-	// A directive is quoted like an inline command. The blank keeps it from being taken for an array.
-	command, _, err := new(resp.CommandScanner).Scan([]byte(" "+text+"\n"), resp.Limits{})
-	if err != nil {
-		l.broken = errors.New("the quotes are unbalanced, or the line is longer than 64 KB")
+	words, ok := resp.SplitWords([]byte(text))
+	if !ok {
+		l.broken = errors.New("the quotes are unbalanced")
 	}
-	if command == nil {
+	if len(words) == 0 {
 		return l
 	}
-	l.words = command.Strings()
+	l.words = words
 	l.words[0] = strings.ToLower(l.words[0])
 	if l.is("sentinel") && len(l.words) > 1 {
 		l.words[1] = strings.ToLower(l.words[1])

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -154,4 +155,14 @@ func TestAReadOnlyFileIsLeftAloneWithAClearMessage(t *testing.T) {
 	}
 	same(t, string(must(os.ReadFile(path))(t)), sample(t))
 	same(t, len(must(os.ReadDir(filepath.Dir(path)))(t)), 1)
+}
+
+func TestAFailedRewriteNamesItsCause(t *testing.T) {
+	for cause, want := range map[syscall.Errno]string{
+		syscall.EBUSY: "mount its directory instead", syscall.EROFS: "read-only", syscall.ENOSPC: "is full",
+	} {
+		if err := explain("s.conf", &os.LinkError{Err: cause}); !strings.Contains(err.Error(), want) {
+			t.Errorf("%v: got %v", cause, err)
+		}
+	}
 }

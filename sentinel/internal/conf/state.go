@@ -36,6 +36,9 @@ func (f *File) loadState() (core.State, error) {
 			return core.State{}, err
 		}
 	}
+	if len(ld.Masters) == 0 {
+		f.Warnings = append(f.Warnings, f.Path+" has no `sentinel monitor` line, so nothing is monitored yet")
+	}
 	return ld.State, nil
 }
 
