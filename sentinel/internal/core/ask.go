@@ -39,9 +39,10 @@ func (g *group) askPeers() {
 		m.wakeIn(period / 2)
 	}
 	overdue := m.now - g.helloPeriod()*3/2
+	g.compareNotes()
 	for _, p := range g.peers {
 		// Gossip watches sidecars that are well. Only the rest are dialled.
-		inDoubt := !p.inGossip || p.failingSince != 0 || max(p.helloAt, p.knownAt) < overdue
+		inDoubt := !p.inGossip || p.failingSince != 0 || p.Stage != Voting || max(p.helloAt, p.knownAt) < overdue
 		wanted := g.wantedSince != 0 || inDoubt
 		due := p.askedAt < g.wantedSince || wanted && m.since(p.askedAt) >= period
 		if g.masterDown() && p.view.Leading && m.since(p.askedAt) >= leaderPatience/4 {
@@ -50,6 +51,20 @@ func (g *group) askPeers() {
 		if !p.asking && (p.owed || due && p.present()) {
 			g.ask(p)
 		}
+	}
+}
+
+// compareNotes asks one peer now and then while another does not answer, in
+// case the news of that one's leaving was lost.
+func (g *group) compareNotes() {
+	m := g.m
+	if m.since(g.comparedAt) < g.slowAskPeriod() {
+		return
+	}
+	g.comparedAt = m.now
+	if count(g.peers, (*peer).inTouch) < g.tally().present {
+		p := g.peers[m.random(int64(len(g.peers)))]
+		p.owed = p.owed || p.inTouch()
 	}
 }
 

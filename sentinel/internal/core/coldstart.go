@@ -59,7 +59,7 @@ func (g *group) readTopology() (*node, string) {
 			if n.info.Master {
 				masters = append(masters, n)
 			}
-		case n.identity != alias:
+		case n.identity != alias && !n.forgotten:
 			silent++
 		}
 	}

@@ -76,7 +76,7 @@ func (g *group) switchTo(master *node, config Config, role string) {
 	if config.RunID != "" {
 		g.history = config.History
 	}
-	master.member, master.syncedRunID, master.wantInfoAfter = true, "", m.now
+	master.member, master.forgotten, master.syncedRunID, master.wantInfoAfter = true, false, "", m.now
 	master.listing, master.evictAt = ListedReplica{}, 0
 	g.deferUntil, g.retryAt, g.handOverUntil = 0, 0, 0
 	m.changed()

@@ -103,7 +103,8 @@ func (g *group) considerStanding() {
 		}
 		return
 	}
-	if failover && g.refusal != "" {
+	// One such election tells those who watch Sentinel's events what is wrong.
+	if failover && (g.refusal != "" || slices.ContainsFunc(g.replicas(), (*node).down) && g.master.refusedSince == 0) {
 		if _, problem := g.chooseReplica(FailoverRequest{}, 0); problem != "" {
 			g.refusal = problem
 			g.warnOnChange("failover", "no failover: "+problem)

@@ -35,6 +35,7 @@ type group struct {
 	vanished []string
 	// wantedSince asks for an answer from every peer, to a question sent since then.
 	wantedSince instant
+	comparedAt  instant
 
 	// doubtSince is set while this sidecar may have missed an epoch.
 	doubtSince instant

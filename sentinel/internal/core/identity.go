@@ -18,6 +18,10 @@ const (
 	alias
 )
 
+// awaitForgottenFor is how long a former master that nothing else leads to can
+// stay away, and still be made a replica when it returns.
+const awaitForgottenFor = 24 * time.Hour
+
 // listenWindow is long enough for any fleet to send a hello.
 func (g *group) listenWindow() time.Duration { return g.m.timing.PublishPeriod * 11 / 10 }
 
@@ -40,7 +44,8 @@ func (g *group) identifyNodes() {
 		if n.current() {
 			g.setIdentity(n, g.identify(n))
 		}
-		if n != g.master && n.down() && (n.moved || !n.member && !slices.Contains(seeded, n)) {
+		awaited := n.forgotten && n.identity != stranger && g.m.since(n.missingSince) < awaitForgottenFor
+		if n != g.master && n.down() && (n.moved || !n.member && !awaited && !slices.Contains(seeded, n)) {
 			g.drop(n)
 		}
 	}
@@ -81,6 +86,8 @@ func (g *group) identify(n *node) identity {
 		return ours
 	case n.tiedToOutsiders() && !n.namedBySettings():
 		return stranger
+	case n.forgotten && n.name == "" && n.info.Master && n.info.Keys > 0:
+		return stranger // After so long, nothing but its address says that its data may be replaced.
 	case n.listenedFor() >= g.listenWindow():
 		return ours // It has only restarted.
 	}

@@ -112,13 +112,22 @@ func (g *group) watchWholeSet() {
 	heard := func(n *node) bool { return n.reachable() && n.listeningSince != 0 }
 	replicas := g.replicas()
 	whole := (heard(master) || master.refusedSince != 0 && slices.ContainsFunc(replicas, heard)) &&
-		all(replicas, func(n *node) bool { return n.neverMaster || heard(n) && (n.follows(master) || n.parked()) })
+		all(replicas, func(n *node) bool { return n.neverMaster || heard(n) && !n.mayHaveBeenPromoted() })
 	switch {
 	case whole && g.wholeSince == 0:
 		g.wholeSince = g.m.now
 	case !whole:
 		g.wholeSince = 0
 	}
+}
+
+// mayHaveBeenPromoted rules out replicas within the set, former masters and empty nodes.
+func (n *node) mayHaveBeenPromoted() bool {
+	if !n.info.Master {
+		upstream := n.upstream()
+		return !n.parked() && (upstream == nil || !upstream.member)
+	}
+	return n.info.Keys > 0 && (n.position() == offLine || n.g.history.includes(&n.info))
 }
 
 // Leave gives up voting and says goodbye. The goodbye is a whole view, so the

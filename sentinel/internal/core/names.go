@@ -43,7 +43,7 @@ func (m *Machine) refreshNames() {
 				m.lookUp(n.name)
 			}
 		}
-		if !g.masterHealthy() || slices.ContainsFunc(g.nodes, (*node).down) {
+		if !g.masterHealthy() || slices.ContainsFunc(g.members(), (*node).down) {
 			period = resolveEveryInTrouble
 		}
 	}
@@ -102,6 +102,7 @@ func (g *group) relocate(n *node, ips []string) {
 		heir.name = name
 	}
 	heir.member = heir.member || n.member
+	heir.forgotten = !heir.member && n.forgotten
 	if heir.syncedRunID == "" && heir != g.master {
 		heir.syncedRunID = n.syncedRunID
 	}

@@ -18,8 +18,9 @@ type node struct {
 	name string
 	// moved is set when its name has gone to another address.
 	moved bool
-	// member is set for the master and its replicas. The rest are only seeds.
-	member bool
+	// member is set for the master and its replicas. The rest are seeds, or
+	// forgotten: those count for nothing, but are still dialled in case they return.
+	member, forgotten bool
 	// stored is set for a node that was known before this process started.
 	stored  bool
 	addedAt instant
@@ -146,7 +147,7 @@ func (g *group) nodeAt(addr Addr) *node {
 // admit makes a node one of the set's replicas.
 func (g *group) admit(n *node) {
 	if !n.member {
-		n.member = true
+		n.member, n.forgotten = true, false
 		g.m.changed()
 		g.event("+slave", n.describe())
 	}

@@ -77,6 +77,9 @@ func (n *node) redial() {
 	if n.down() && m.since(n.downSince) > time.Second {
 		pause = redialWhenDown
 	}
+	if n.forgotten && m.since(n.missingSince) > 10*m.settings.ForgetAfter {
+		pause = time.Second
+	}
 	if left := pause - m.since(n.dialledAt); left > 0 {
 		m.wakeIn(left)
 		return

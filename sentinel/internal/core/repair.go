@@ -128,7 +128,7 @@ func (g *group) forgetReplicas() {
 		safe := g.confirmations() == 0 || slices.ContainsFunc(g.replicas(), (*node).feeding)
 		if safe && g.upheldSince(due, anyPeer) {
 			g.say(slog.LevelInfo, "forgetting replica %s, which has been gone for %s", n.announced(), m.settings.ForgetAfter)
-			n.member, n.syncedRunID = false, ""
+			n.member, n.forgotten, n.syncedRunID = false, true, ""
 			m.changed()
 		}
 	}

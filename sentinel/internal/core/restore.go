@@ -19,9 +19,6 @@ func (g *group) state() MasterState {
 		Settings: g.settings, ConfigEpoch: g.epoch, LeaderEpoch: g.leaderEpoch,
 		Memory: Memory{Config: g.config(), Promised: g.promised, Nodes: g.nodeRecords(), Roster: g.wholeRoster()},
 	}
-	for i := range state.Memory.Nodes {
-		state.Memory.Nodes[i].Missing = 0
-	}
 	if g.master != nil {
 		state.Master = g.master.announced()
 	}
@@ -76,6 +73,12 @@ func (g *group) restoreNodes(stored MasterState) {
 	}
 	for _, addr := range stored.Replicas {
 		restore(addr)
+	}
+	for _, record := range memory.Nodes {
+		if record.Forgotten && g.find(record.Addr) == nil {
+			n := g.nodeAt(record.Addr)
+			n.name, n.forgotten, n.missingSince = record.Name, true, g.m.now-record.Missing
+		}
 	}
 	if stored.Master.IsZero() {
 		return

@@ -30,14 +30,15 @@ func (g *group) view(theirDigest uint64) View {
 
 func (g *group) nodeRecords() []NodeRecord {
 	var records []NodeRecord
-	for _, n := range g.members() {
-		record := NodeRecord{Addr: n.addr, Name: n.name, SyncedRunID: n.syncedRunID, NeverMaster: n.neverMaster}
+	for _, n := range g.nodes {
+		if n.moved || n.identity == alias || !n.member && (!n.forgotten || n.identity == stranger) {
+			continue
+		}
+		record := NodeRecord{Addr: n.addr, Name: n.name, SyncedRunID: n.syncedRunID, Forgotten: n.forgotten, NeverMaster: n.neverMaster}
 		if n != g.master && !n.reachable() {
 			record.Missing = g.m.since(n.missingSince)
 		}
-		if !n.moved {
-			records = append(records, record)
-		}
+		records = append(records, record)
 	}
 	return records
 }
@@ -47,6 +48,7 @@ func (g *group) broadcast(entries ...Member) {
 	if g.m.settings.Voter {
 		view := g.view(g.tally().digest)
 		view.Roster = append(view.Roster, entries...)
+		view.Nodes = slices.DeleteFunc(view.Nodes, func(r NodeRecord) bool { return r.Forgotten })
 		view.Vanished = nil
 		g.m.emit(Broadcast{View: view})
 	}
@@ -102,17 +104,22 @@ func (g *group) merge(from *peer, view View) {
 func (g *group) mergeNode(record NodeRecord) {
 	m := g.m
 	n := g.find(record.Addr)
-	if n == nil || !n.member {
-		// A replica that is about to be forgotten is not passed round again.
-		if record.Missing > m.settings.ForgetAfter/2 && record.SyncedRunID == "" || record.Missing > m.settings.ForgetAfter {
-			return
-		}
-		if n == nil && record.Name != "" && g.find(Addr{Host: record.Name, Port: record.Addr.Port}) != nil && record.Missing > 0 {
+	if n == nil {
+		renamed := record.Name != "" && g.find(Addr{Host: record.Name, Port: record.Addr.Port}) != nil
+		if renamed && record.Missing > 0 || record.Missing >= awaitForgottenFor {
 			return
 		}
 		n = g.nodeAt(record.Addr)
 		n.missingSince = m.now - record.Missing
-		g.admit(n)
+	}
+	// What this sidecar has forgotten comes back only if the sender has seen it since.
+	if !n.member && (record.Forgotten || n.forgotten && record.Missing >= m.settings.ForgetAfter) {
+		n.forgotten = true
+		return
+	}
+	g.admit(n)
+	if record.Forgotten {
+		return
 	}
 	n.missingSince = max(n.missingSince, m.now-record.Missing)
 	named := func(other *node) bool { return other.name == record.Name && other.addr.Port == n.addr.Port }

@@ -39,6 +39,8 @@ type NodeRecord struct {
 	SyncedRunID string `json:"synced_run_id,omitempty"`
 	// Missing is how long a healthy master has gone without it.
 	Missing time.Duration `json:"missing_ns,omitempty"`
+	// Forgotten is set for one that no longer counts, but may yet return.
+	Forgotten bool `json:"forgotten,omitempty"`
 	// NeverMaster is set for a replica with priority 0.
 	NeverMaster bool `json:"never_master,omitempty"`
 }

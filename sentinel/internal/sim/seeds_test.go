@@ -1,0 +1,85 @@
+package sim
+
+import (
+	"flag"
+	"runtime"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+)
+
+var (
+	oneSeed   = flag.Int64("seed", -1, "replay this seed alone, and print its trace")
+	firstSeed = flag.Uint64("first", 0, "the first seed to run")
+	seedCount = flag.Uint64("seeds", 1000, "how many seeds to run")
+	failLimit = flag.Int64("failures", 1, "stop after this many seeds have failed")
+)
+
+const traceLines = 400
+
+func TestSeeds(t *testing.T) {
+	if *oneSeed >= 0 {
+		w := runSeed(uint64(*oneSeed), true)
+		t.Log("\n" + strings.Join(w.lines, "\n"))
+		if w.failure != "" {
+			t.Fatal(w.failure)
+		}
+		return
+	}
+	runSeeds(t, *firstSeed, *seedCount)
+}
+
+func runSeeds(t *testing.T, first, count uint64) {
+	t.Helper()
+	var next atomic.Uint64
+	var failed, promotions, confirmed, excused, secondFleets atomic.Int64
+	var workers sync.WaitGroup
+	for range runtime.GOMAXPROCS(0) {
+		workers.Go(func() {
+			for n := next.Add(1); n <= count && failed.Load() < *failLimit; n = next.Add(1) {
+				seed := first + n - 1
+				w := runSeed(seed, false)
+				promotions.Add(int64(len(w.promotions)))
+				confirmed.Add(int64(len(w.confirmed)))
+				for _, entry := range w.confirmed {
+					if w.excused[entry] {
+						excused.Add(1)
+					}
+				}
+				if w.secondFleet {
+					secondFleets.Add(1)
+				}
+				if w.failure != "" {
+					t.Errorf("seed %d: %s%s", seed, w.failure, traceOfFirst(seed, failed.Add(1)))
+				}
+			}
+		})
+	}
+	workers.Wait()
+	t.Logf("%d seeds: %d promotions; %d writes confirmed, %d of them destroyed in every copy by restarts of Redis; %d runs cut short by a second fleet",
+		count, promotions.Load(), confirmed.Load(), excused.Load(), secondFleets.Load())
+
+	// The checks are worth only as much as the runs give them to look at.
+	seeds := int64(count)
+	if !t.Failed() && (promotions.Load() < seeds/2 || confirmed.Load() < 10*seeds || excused.Load() > confirmed.Load()/10 || secondFleets.Load() > seeds/10) {
+		t.Error("the runs exercise too little")
+	}
+}
+
+func traceOfFirst(seed uint64, failures int64) string {
+	if failures > 1 || *failLimit > 1 {
+		return ""
+	}
+	lines := runSeed(seed, true).lines
+	return "\n" + strings.Join(lines[max(len(lines)-traceLines, 0):], "\n")
+}
+
+func TestASeedReplaysExactly(t *testing.T) {
+	for seed := range uint64(5) {
+		first, second := runSeed(seed, true).lines, runSeed(seed, true).lines
+		if strings.Join(first, "\n") != strings.Join(second, "\n") {
+			t.Errorf("seed %d ran differently the second time", seed)
+		}
+	}
+}
