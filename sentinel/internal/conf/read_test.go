@@ -2,10 +2,12 @@ package conf
 
 import (
 	"encoding/binary"
+	"maps"
 	"os"
 	"path/filepath"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -173,4 +175,22 @@ func FuzzParse(f *testing.F) {
 			readsBack(t, file, state)
 		}
 	})
+}
+
+func TestTheManualHasEveryDirectiveAndAnExampleThatLoads(t *testing.T) {
+	manual := string(must(os.ReadFile("../../../docs/sentinel-conf.md"))(t))
+	file, state := load(t, write(t, "example.conf", strings.Split(manual, "```")[3]))
+	same(t, len(state.Masters), 2)
+	names := slices.Concat(slices.Collect(maps.Keys(file.setters())), stateDirectives)
+	for _, option := range GlobalOptions {
+		names = append(names, option.Name)
+	}
+	for _, option := range MasterOptions {
+		names = append(names, option.Name)
+	}
+	for _, name := range names {
+		if name != "quorum" && !strings.Contains(manual, "`"+name+"`") {
+			t.Errorf("the manual lacks %s", name)
+		}
+	}
 }
