@@ -25,22 +25,22 @@ set_is_running() {
 	return 1
 }
 
-# Failovers record the role in the file. Nothing else in it is kept, so that a
-# changed password or setting takes effect.
-role=
-if [ -f "$conf" ]; then
-	role=$(grep '^replicaof ' "$conf" || true)
-elif [ "$REDIS_HOST" != "$first" ]; then
+# A node that follows nobody takes no writes and copies nothing, until the sidecars place it.
+nobody="replicaof 127.0.0.1 0"
+if set_is_running; then
+	# Had it been the master, its replicas would copy whatever it has lost.
+	role=$nobody
+elif [ -f "$conf" ] && grep -q '^replicaof ' "$conf"; then
+	# Failovers record the role here. The address may be someone else's by now.
+	role=$nobody
+elif [ -f "$conf" ] || [ "$REDIS_HOST" = "$first" ]; then
+	role=
+else
 	role="replicaof $first $port"
 fi
+echo "Starting as: ${role:-master}"
 
-# A master that restarts may have lost its last writes, or its whole volume, and
-# the replicas would copy that. So it follows nobody until the sidecars place it.
-if [ -z "$role" ] && set_is_running; then
-	echo "The set has run on without this node, which starts as a replica."
-	role="replicaof 127.0.0.1 0"
-fi
-
+# The file is written anew, so that a changed password or setting takes effect.
 umask 077
 {
 	cat <<-END
