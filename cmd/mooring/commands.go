@@ -100,7 +100,8 @@ func runDoctor(args []string) error {
 	for _, warning := range t.settings.Warnings {
 		fmt.Fprintln(os.Stderr, "mooring:", warning)
 	}
-	text, problems := doctor.Examine(context.Background(), status, doctor.Options{Redis: redisLogin, Peers: peerLogin, Sample: *sample})
+	options := doctor.Options{Redis: redisLogin, Peers: peerLogin, Markers: t.settings.Markers && len(status.Proxies) > 0, Sample: *sample}
+	text, problems := doctor.Examine(context.Background(), status, options)
 	fmt.Print(text)
 	if problems > 0 {
 		return errReported

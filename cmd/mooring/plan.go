@@ -95,8 +95,8 @@ func sentinelConfig(s settings.Settings, loaded settings.TLS, sentinelPort int) 
 		}},
 		StateDir:  s.StateDir,
 		Passwords: s.SentinelPasswords(),
-		RedisTLS:  sentinelTLS(loaded.ToRedis),
-		PeerTLS:   sentinelTLS(loaded.ToPeers),
+		RedisTLS:  loaded.ToRedis,
+		PeerTLS:   loaded.ToPeers,
 	}
 }
 

@@ -103,7 +103,10 @@ func (s *sidecar) servePorts(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	budget, err := listen.Share(descriptors, len(fronts), s.settings.MaxClients)
+	budget, err := listen.Share(descriptors, listen.Demand{
+		Proxies: len(fronts), Clients: s.settings.MaxClients,
+		ClientTLS: s.tls.ProxyPort != nil, LinkTLS: s.tls.ToRedis != nil,
+	})
 	if err != nil {
 		return err
 	}
@@ -192,7 +195,8 @@ func (s *sidecar) checkRights(ctx context.Context, master sentinel.MasterStatus)
 		return sentinel.MasterStatus{}
 	}
 	login := remote.Login{User: master.Settings.User, Passwords: passwordsOf(master.Settings), TLS: s.tls.ToRedis}
-	doctor.LogMissingRights(ctx, latest, login, s.logger.With("master", master.Name))
+	options := doctor.Options{Redis: login, Markers: s.settings.Markers && s.proxies.all()[master.Name] != nil}
+	doctor.LogMissingRights(ctx, latest, options, s.logger.With("master", master.Name))
 }
 
 func (s *sidecar) status() report.Status {

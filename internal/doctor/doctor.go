@@ -16,6 +16,8 @@ import (
 // Options are the doctor's ways in.
 type Options struct {
 	Redis, Peers remote.Login
+	// Markers is whether the proxy uses them, and so needs their rights.
+	Markers bool
 	// Sample is the time over which the write rate is measured.
 	Sample time.Duration
 }
@@ -59,6 +61,10 @@ func orElse(findings []finding, good finding) []finding {
 	return findings
 }
 
+func anyProblem(findings []finding) bool {
+	return slices.ContainsFunc(findings, func(f finding) bool { return f.verdict == problem })
+}
+
 // Examine checks all that the sidecar monitors, and changes nothing. It
 // returns the text for the operator and the number of problems in it.
 func Examine(ctx context.Context, status report.Status, options Options) (text string, problems int) {
@@ -85,8 +91,7 @@ func Examine(ctx context.Context, status report.Status, options Options) (text s
 
 func diagnose(e evidence) []finding {
 	findings := slices.Concat(checkMaster(e), checkVoters(e), checkReplicas(e))
-	explained := slices.ContainsFunc(findings, func(f finding) bool { return f.verdict == problem })
-	if e.FailoverBlocker != "" && !explained {
+	if e.FailoverBlocker != "" && !anyProblem(findings) {
 		findings = append(findings, wrong("A failover could not succeed now: %s.", e.FailoverBlocker).
 			curedBy("Look at mooring status and the sidecar's log."))
 	}

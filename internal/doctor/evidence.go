@@ -47,7 +47,7 @@ func gather(ctx context.Context, m sentinel.MasterStatus, options Options) evide
 	}
 	var work sync.WaitGroup
 	for i := range e.nodes {
-		work.Go(func() { e.nodes[i].err = e.nodes[i].inspect(ctx, options.Redis, m.Master) })
+		work.Go(func() { e.nodes[i].err = e.nodes[i].inspect(ctx, options, m.Master) })
 	}
 	for i, peer := range e.Peers {
 		if peer.Quorum == 0 && peer.Confirmed && !peer.Down {
@@ -61,21 +61,21 @@ func gather(ctx context.Context, m sentinel.MasterStatus, options Options) evide
 	return e
 }
 
-func (n *node) inspect(ctx context.Context, login remote.Login, master sentinel.NodeStatus) error {
-	address := n.Addr.String()
+func (n *node) inspect(ctx context.Context, options Options, master sentinel.NodeStatus) error {
+	login, address := options.Redis, n.Addr.String()
 	client, err := login.Connect(ctx, address)
 	if err != nil {
 		return err
 	}
 	defer client.Close()
-	if n.missing, err = missingRights(ctx, login, address, nil); err != nil {
+	if n.missing, err = missingRights(ctx, options, address, nil); err != nil {
 		return err
 	}
 	n.needsPassword = refuses(ctx, remote.Login{TLS: login.TLS}, address)
 	n.backlog, _ = replicationNumber(ctx, client, "repl_backlog_size")
 
 	config := map[string]string{}
-	for _, pattern := range []string{"masterauth", "masteruser", "appendonly", "save", "repl-diskless-sync*"} {
+	for _, pattern := range []string{"masterauth", "masteruser", "appendonly", "repl-diskless-sync*"} {
 		values, err := client.ConfigGet(ctx, pattern).Result()
 		if err != nil && isRefusal(err) {
 			return nil

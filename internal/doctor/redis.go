@@ -35,13 +35,14 @@ func checkAccess(e evidence) []finding {
 		if r.optional {
 			say = note
 		}
-		findings = append(findings, say("Missing ACL right %s on %s: %s.", r.grant, list(lacking), r.cost).
-			curedBy("%s, on each node and in its ACL file. A command that was renamed or disabled looks the same.", r.cure(e.user)))
+		where := list(lacking)
+		if len(lacking) == len(e.nodes) {
+			where = "every node"
+		}
+		findings = append(findings, say("Missing ACL right %s on %s: %s.", r.grant, where, r.cost).curedBy("%s", r.cure(e.user)))
 	}
-	findings = orElse(findings, ok("The sidecar's Redis user has every right that it needs."))
-	if blind := e.addressesOf(func(n node) bool { return n.config == nil }); len(blind) > 0 {
-		findings = append(findings, note("masterauth and persistence were not checked on %s, where CONFIG GET is denied.", list(blind)).
-			curedBy("Run the doctor with the MOORING_REDIS_USER and MOORING_REDIS_PASSWORD of an administrator."))
+	if !anyProblem(findings) {
+		findings = slices.Insert(findings, 0, ok("The sidecar's Redis user has every right that it needs."))
 	}
 	return findings
 }

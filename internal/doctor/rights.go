@@ -10,7 +10,6 @@ import (
 	"strings"
 	"time"
 
-	"mooring/internal/remote"
 	"mooring/sentinel"
 )
 
@@ -21,7 +20,11 @@ type right struct {
 	cost         string
 	// optional marks a right whose lack takes nothing from a failover.
 	optional bool
+	// forMarkers marks one that is not needed with markers off.
+	forMarkers bool
 }
+
+const noMarkers = "every write that a failover leaves unanswered gets -UNCERTAIN, and durable mode confirms nothing"
 
 var (
 	rightToMulti = right{grant: "+multi +exec", cost: "no failover: a role is changed in a transaction"}
@@ -35,6 +38,13 @@ var (
 		{grant: "+client|kill", probe: "CLIENT KILL TYPE -", cost: "a node's clients cannot be disconnected when its role changes"},
 		{grant: "+config|rewrite", probe: "CONFIG REWRITE", cost: "a node that restarts takes up the role that it had before a failover"},
 		{grant: "+failover", probe: "FAILOVER -", cost: "a planned switchover becomes a forced one, which can lose the last writes"},
+		{grant: "+subscribe &__mooring__:*", probe: "SUBSCRIBE __mooring__:probe", cost: noMarkers, forMarkers: true},
+		{grant: "+client|tracking", probe: "CLIENT TRACKING -", cost: noMarkers, forMarkers: true},
+		{grant: "+publish &__mooring__:*", probe: "PUBLISH __mooring__:probe -", cost: "no unanswered write is proved absent, so each gets -UNCERTAIN", forMarkers: true},
+		{grant: "+client|id", probe: "CLIENT ID", cost: "writes on a link that breaks without a failover get -UNCERTAIN", forMarkers: true, optional: true},
+		{grant: "+replconf", probe: "REPLCONF -", cost: "a planned switchover pauses writes for up to a second longer", optional: true},
+		{grant: "+command", probe: "COMMAND", cost: "commands of modules and of newer Redis versions are unknown to the proxy, and get a link of their own", optional: true},
+		{grant: "+config|get", probe: "CONFIG GET -", cost: "proto-max-bulk-len is taken to be 512 MB, and the doctor cannot check masterauth or persistence", optional: true},
 		{grant: "+script|kill", probe: "SCRIPT KILL", cost: "a script that never ends causes a failover instead of being stopped", optional: true},
 		{grant: "+client|setname", probe: "CLIENT SETNAME -", cost: "the sidecar's connections have no name in CLIENT LIST", optional: true},
 	}
@@ -43,8 +53,8 @@ var (
 // missingRights finds out what the user may not do, without doing any of it:
 // Redis checks a command's rights as it queues it, and the transaction is never
 // executed. Where a command can take arguments that make no sense, it has them too.
-func missingRights(ctx context.Context, login remote.Login, address string, renamed map[string]string) ([]right, error) {
-	client, err := login.Connect(ctx, address)
+func missingRights(ctx context.Context, options Options, address string, renamed map[string]string) ([]right, error) {
+	client, err := options.Redis.Connect(ctx, address)
 	if err != nil {
 		return nil, err
 	}
@@ -89,7 +99,7 @@ func missingRights(ctx context.Context, login remote.Login, address string, rena
 	}
 	var missing []right
 	for i, r := range rights {
-		if refused[i+1] {
+		if refused[i+1] && (options.Markers || !r.forMarkers) {
 			missing = append(missing, r)
 		}
 	}
@@ -112,7 +122,7 @@ func (r right) cure(user string) string {
 
 // LogMissingRights waits until a node of the set can be reached, and logs what
 // each right that the sidecar lacks there costs.
-func LogMissingRights(ctx context.Context, status func() sentinel.MasterStatus, login remote.Login, logger *slog.Logger) {
+func LogMissingRights(ctx context.Context, status func() sentinel.MasterStatus, options Options, logger *slog.Logger) {
 	const longestWait = 10 * time.Second
 	for wait := 100 * time.Millisecond; ; wait = min(2*wait, longestWait) {
 		m := status()
@@ -122,7 +132,7 @@ func LogMissingRights(ctx context.Context, status func() sentinel.MasterStatus, 
 			addresses = []sentinel.Addr{m.Master.Addr}
 		}
 		for _, address := range addresses {
-			missing, err := missingRights(ctx, login, address.String(), m.Settings.Renamed)
+			missing, err := missingRights(ctx, options, address.String(), m.Settings.Renamed)
 			if err != nil {
 				continue
 			}
@@ -131,7 +141,7 @@ func LogMissingRights(ctx context.Context, status func() sentinel.MasterStatus, 
 				if r.optional {
 					level = slog.LevelInfo
 				}
-				logger.Log(ctx, level, "Redis denies the sidecar a right", "right", r.grant, "cost", r.cost, "cure", r.cure(login.User))
+				logger.Log(ctx, level, "the sidecar's Redis user lacks a right", "right", r.grant, "cost", r.cost, "cure", r.cure(options.Redis.User))
 			}
 			return
 		}

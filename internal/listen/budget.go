@@ -27,23 +27,42 @@ func DescriptorLimit() (int, error) {
 	return int(min(limit.Cur, 1<<30)), nil
 }
 
-// Share divides the descriptors among the ports and so many proxies, each of
-// which would like maxClients.
-func Share(descriptors, proxies, maxClients int) (Budget, error) {
+// A Demand is what the proxies would like.
+type Demand struct {
+	// Each of so many Proxies wants so many Clients.
+	Proxies, Clients   int
+	ClientTLS, LinkTLS bool
+}
+
+// cost is the descriptors of one connection. The proxy's loop reaches a TLS
+// connection through a pair of sockets.
+func cost(tls bool) int {
+	if tls {
+		return 3
+	}
+	return 1
+}
+
+// Share divides the descriptors among the ports.
+func Share(descriptors int, demand Demand) (Budget, error) {
 	if descriptors < fewestDescriptors {
 		return Budget{}, fmt.Errorf("the limit on open files is %d: raise it to at least %d (ulimit -n)", descriptors, fewestDescriptors)
 	}
 	b := Budget{Descriptors: descriptors, HTTP: min(descriptors/16, 64)}
 	monitoring := min(max(descriptors/8, 64), 1024)
 	free := descriptors - monitoring - b.HTTP
-	if proxies == 0 {
+	if demand.Proxies == 0 {
 		b.Sentinel = free
 		return b, nil
 	}
 	// Most clients share a few links, so they get more than the links do.
-	each := (free - descriptors/8) / proxies
-	b.Clients = max(min(maxClients, each*2/3), 1)
-	b.Links = max(min(each-b.Clients, 2*b.Clients+64), 1)
-	b.Sentinel = max(free-proxies*(b.Clients+b.Links), 1)
+	each := (free - descriptors/8) / demand.Proxies
+	perClient, perLink := cost(demand.ClientTLS), cost(demand.LinkTLS)
+	b.Clients = min(demand.Clients, each*2/3/perClient)
+	b.Links = min((each-b.Clients*perClient)/perLink, 2*b.Clients+64)
+	b.Sentinel = free - demand.Proxies*(b.Clients*perClient+b.Links*perLink)
+	if b.Clients == 0 || b.Links == 0 {
+		return Budget{}, fmt.Errorf("the limit on open files is %d, too low for %d proxies: raise it (ulimit -n)", descriptors, demand.Proxies)
+	}
 	return b, nil
 }

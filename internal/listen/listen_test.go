@@ -65,21 +65,23 @@ func TestALimitRefusesAndRecovers(t *testing.T) {
 func TestTheMonitoringAlwaysKeepsItsDescriptors(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		descriptors := rapid.IntRange(fewestDescriptors, 1<<20).Draw(t, "descriptors")
-		proxies := rapid.IntRange(0, 16).Draw(t, "proxies")
-		wanted := rapid.IntRange(1, 1<<31-1).Draw(t, "clients")
-		b, err := Share(descriptors, proxies, wanted)
-		left := descriptors - b.HTTP - b.Sentinel - proxies*(b.Clients+b.Links)
-		if err != nil || left < 64 || b.Clients > wanted || b.Sentinel < 16 || b.HTTP < 8 {
+		d := Demand{
+			Proxies: rapid.IntRange(0, 4).Draw(t, "proxies"), Clients: rapid.IntRange(1, 1<<31-1).Draw(t, "clients"),
+			ClientTLS: rapid.Bool().Draw(t, "client TLS"), LinkTLS: rapid.Bool().Draw(t, "link TLS"),
+		}
+		b, err := Share(descriptors, d)
+		left := descriptors - b.HTTP - b.Sentinel - d.Proxies*(b.Clients*cost(d.ClientTLS)+b.Links*cost(d.LinkTLS))
+		if err != nil || left < 64 || b.Clients > d.Clients || b.Sentinel < 16 || b.HTTP < 8 {
 			t.Fatalf("%+v leaves %d: %v", b, left, err)
 		}
 	})
 }
 
 func TestCommonLimits(t *testing.T) {
-	if b, _ := Share(20000, 1, 10000); b.Clients != 10000 {
-		t.Errorf("20,000 descriptors give %+v", b)
+	if b, _ := Share(19000, Demand{Proxies: 1, Clients: 10000}); b.Clients != 10000 {
+		t.Errorf("19,000 descriptors give %+v", b)
 	}
-	if _, err := Share(64, 1, 10000); err == nil {
+	if _, err := Share(64, Demand{}); err == nil {
 		t.Error("64 descriptors were accepted")
 	}
 }
