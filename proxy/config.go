@@ -34,6 +34,9 @@ type Config struct {
 
 	// MaxClients bounds the connections on both ports together. Default 10,000.
 	MaxClients int
+	// MaxLinks bounds the connections to Redis that carry clients' commands. A command
+	// that needs one more is refused. Default: MaxClients, and 64 to spare.
+	MaxLinks int
 	// MaxArguments bounds the arguments of one command. Default 16,777,216.
 	MaxArguments int
 	// MaxRequestBytes bounds one command, and one transaction. Default 1 GiB.
@@ -53,6 +56,7 @@ func (c Config) withDefaults() Config {
 	c.DisableMarkers = c.DisableMarkers && !c.Durable
 	c.Confirmations = max(c.Confirmations, 1)
 	c.MaxClients = cmp.Or(c.MaxClients, 10_000)
+	c.MaxLinks = cmp.Or(c.MaxLinks, c.MaxClients+64)
 	c.MaxArguments = cmp.Or(c.MaxArguments, 1<<24)
 	c.MaxRequestBytes = cmp.Or(c.MaxRequestBytes, 1<<30)
 	c.MaxBufferedBytes = cmp.Or(c.MaxBufferedBytes, 2<<30)

@@ -5,7 +5,7 @@ import "time"
 // Stats is a snapshot of the proxy's gauges and counters.
 type Stats struct {
 	Clients       int   `json:"clients"`
-	SharedLinks   int   `json:"shared_links"`
+	SharedLinks   int   `json:"shared_links"` // idle ones included
 	OwnLinks      int   `json:"own_links"`
 	Listeners     int   `json:"marker_listeners"` // replicas on which markers are being heard
 	Holding       int   `json:"holding"`          // clients with a command that is being held
@@ -37,4 +37,60 @@ type Histogram struct {
 type Bucket struct {
 	UpTo  time.Duration
 	Count uint64
+}
+
+var latencyBounds = [...]time.Duration{
+	100 * time.Microsecond, 250 * time.Microsecond, 500 * time.Microsecond,
+	time.Millisecond, 2500 * time.Microsecond, 5 * time.Millisecond,
+	10 * time.Millisecond, 25 * time.Millisecond, 50 * time.Millisecond,
+	100 * time.Millisecond, 250 * time.Millisecond, 500 * time.Millisecond,
+	time.Second, 2500 * time.Millisecond, 5 * time.Second, 10 * time.Second, 30 * time.Second,
+}
+
+type latencies struct {
+	counts [len(latencyBounds) + 1]uint64
+	sum    time.Duration
+}
+
+func (h *latencies) add(d time.Duration) {
+	i := 0
+	for i < len(latencyBounds) && d > latencyBounds[i] {
+		i++
+	}
+	h.counts[i]++
+	h.sum += d
+}
+
+func (h *latencies) histogram() Histogram {
+	out := Histogram{Sum: h.sum}
+	for i, count := range h.counts {
+		out.Count += count
+		if i < len(latencyBounds) {
+			out.Buckets = append(out.Buckets, Bucket{latencyBounds[i], out.Count})
+		}
+	}
+	return out
+}
+
+func (l *loop) snapshot() Stats {
+	stats := l.counts
+	stats.Clients, stats.BufferedBytes, stats.Latency = len(l.sessions), l.buffers.Lent(), l.latencies.histogram()
+	for s := range l.sessions {
+		if s.outage && s.waiting.len+s.answered.len > 0 {
+			stats.Holding++
+		}
+	}
+	for k := range l.links {
+		if k.owner != nil {
+			stats.OwnLinks++
+		} else {
+			stats.SharedLinks++
+		}
+	}
+	for _, x := range l.listeners {
+		if x.socket != nil {
+			stats.Listeners++
+		}
+	}
+	return stats
 }

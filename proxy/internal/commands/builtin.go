@@ -57,6 +57,7 @@ var builtin = []struct {
 		"config|set module|load module|loadex module|unload"},
 	{stateful(Raw), "sync psync replconf script|debug"},
 	{Spec{Own: true}, "keys"},
+	{Spec{Effect: Local, Alone: true}, "script|kill function|kill"},
 	{Spec{Effect: Unknown, Own: true, Alone: true}, "migrate"},
 	{admin, `acl asking bgrewriteaof bgsave client cluster config debug failover function latency memory
 		module readonly readwrite replicaof save script shutdown slaveof slowlog`},

@@ -44,16 +44,13 @@ func Adopt(conn net.Conn) (*Socket, error) {
 	return s, nil
 }
 
-// Scarce reports whether the socket came out of the last part of the process's
-// descriptors: a quarter of them, or reserve if that is less.
-// Descriptors are handed out lowest first, so all below it were taken.
-func (s *Socket) Scarce(reserve int) bool {
-	var limit unix.Rlimit
-	if unix.Getrlimit(unix.RLIMIT_NOFILE, &limit) != nil {
-		return false
-	}
-	most := int(min(limit.Cur, 1<<30))
-	return s.fd >= most-min(reserve, most/4)
+// Headroom returns the process's limit on descriptors, and the most that were left
+// when the socket got its own. They are handed out lowest first, so all below it were taken.
+func (s *Socket) Headroom() (left, limit int) {
+	rlimit := unix.Rlimit{Cur: 1 << 30}
+	_ = unix.Getrlimit(unix.RLIMIT_NOFILE, &rlimit)
+	limit = int(min(rlimit.Cur, 1<<30))
+	return limit - s.fd - 1, limit
 }
 
 // Watch sets what the socket's handler is told of.

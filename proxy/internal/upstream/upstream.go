@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -27,12 +28,21 @@ type Target struct {
 
 // A Dialer holds the sidecar's own way into Redis.
 type Dialer struct {
-	Username  string
-	Passwords []string
-	TLS       func(addr string) *tls.Config
-	Timeout   time.Duration
+	TLS     func(addr string) *tls.Config
+	Timeout time.Duration
 
-	lastGood atomic.Int32 // index of the password that worked last
+	login atomic.Pointer[login]
+}
+
+type login struct {
+	username  string
+	passwords []string
+	lastGood  atomic.Int64 // index of the password that worked last
+}
+
+// SetLogin sets the user, and the passwords to try, for connections from now on.
+func (d *Dialer) SetLogin(username string, passwords []string) {
+	d.login.Store(&login{username: username, passwords: slices.Clone(passwords)})
 }
 
 // Identity is what a server said when a connection was opened.
@@ -101,7 +111,7 @@ func (d *Dialer) secure(plain net.Conn, addr string) net.Conn {
 }
 
 func (d *Dialer) identify(c *Conn, target Target) error {
-	if err := d.authenticate(c); err != nil {
+	if err := d.login.Load().authenticate(c); err != nil {
 		return err
 	}
 	replies, err := c.Ask(resp.NewCommand("INFO"), resp.NewCommand("CLIENT", "ID"))
@@ -132,20 +142,20 @@ func (d *Dialer) identify(c *Conn, target Target) error {
 }
 
 // authenticate leaves it to the next command to fail if no password fits: the server may need none.
-func (d *Dialer) authenticate(c *Conn) error {
-	first := int(d.lastGood.Load())
-	for i := range d.Passwords {
-		index := (first + i) % len(d.Passwords)
-		auth := []string{"AUTH", d.Passwords[index]}
-		if d.Username != "" {
-			auth = []string{"AUTH", d.Username, d.Passwords[index]}
+func (l *login) authenticate(c *Conn) error {
+	first := int(l.lastGood.Load())
+	for i := range l.passwords {
+		index := (first + i) % len(l.passwords)
+		auth := []string{"AUTH", l.passwords[index]}
+		if l.username != "" {
+			auth = []string{"AUTH", l.username, l.passwords[index]}
 		}
 		replies, err := c.Ask(resp.NewCommand(auth...))
 		if err != nil {
 			return err
 		}
 		if !replies[0].IsError() {
-			d.lastGood.Store(int32(index))
+			l.lastGood.Store(int64(index))
 			return nil
 		}
 	}
