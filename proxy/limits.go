@@ -40,6 +40,9 @@ func (s *session) limits() resp.Limits {
 }
 
 func (s *session) hasRoom() bool {
+	if s.loginPending {
+		return s.waiting.len == 0 && s.idle()
+	}
 	if s.waiting.len == 0 {
 		return true
 	}

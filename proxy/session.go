@@ -17,18 +17,20 @@ type session struct {
 	addr     net.Addr
 	readPort bool
 
-	socket    *poll.Socket
-	in        buffer.Inbox
-	scanner   resp.CommandScanner
-	out       buffer.Outbox
-	readAt    moment
-	starved   bool // every whole command in the inbox has been queued
-	inputOver bool // nothing more will be read
-	garbled   bool // nothing more will be parsed
-	gone      bool // the client has hung up, at least its sending side
-	deaf      bool // it can no longer be written to
-	ending    bool // only the outbox is left to deliver
-	closed    bool
+	socket  *poll.Socket
+	in      buffer.Inbox
+	scanner resp.CommandScanner
+	out     buffer.Outbox
+	readAt  moment
+	starved bool // every whole command in the inbox has been queued
+	// loginPending says that the last command queued decides whether the next is from a logged-in client.
+	loginPending bool
+	inputOver    bool // nothing more will be read
+	garbled      bool // nothing more will be parsed
+	gone         bool // the client has hung up, at least its sending side
+	deaf         bool // it can no longer be written to
+	ending       bool // only the outbox is left to deliver
+	closed       bool
 
 	waiting  queue // not sent yet, or to be sent again
 	sent     queue // on link

@@ -1,0 +1,388 @@
+package proxy
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"log/slog"
+	"net"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+
+	"go.uber.org/goleak"
+
+	"mooring/internal/lab"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// A rig is a Proxy in front of real servers. The test plays the sentinel.
+type rig struct {
+	*lab.Lab
+	proxy       *Proxy
+	addr, reads string
+	logs        *logBuffer
+
+	master   *lab.Redis
+	replicas []*lab.Redis
+	epoch    uint64
+	runIDs   map[*lab.Redis]string
+	wires    map[*lab.Redis]*wire // the proxy reaches these servers through a wire
+}
+
+type rigOptions struct {
+	replicas int
+	redis    lab.RedisOptions
+	config   Config
+	wired    bool // put a wire between the proxy and the first master
+	unrouted bool
+}
+
+func newRig(t *testing.T, options rigOptions) *rig {
+	t.Helper()
+	r := &rig{Lab: lab.New(t), logs: new(logBuffer), runIDs: map[*lab.Redis]string{}, wires: map[*lab.Redis]*wire{}}
+	nodes := r.ReplicaSet(options.replicas, options.redis).Nodes
+	r.master, r.replicas = nodes[0], slices.Clone(nodes[1:])
+	for _, node := range nodes {
+		r.runIDs[node] = node.RunID()
+	}
+	if options.wired {
+		r.wires[r.master] = r.wire(r.master.Addr)
+	}
+	options.config.Logger = slog.New(slog.NewTextHandler(r.logs, nil))
+	r.proxy = New(options.config)
+	t.Cleanup(func() {
+		r.Check(r.proxy.Close())
+		if lent := r.proxy.loop.memory(); lent != 0 {
+			t.Errorf("%d bytes were never returned to their pools", lent)
+		}
+		if t.Failed() {
+			t.Logf("the proxy's log:\n%s", r.logs)
+		}
+	})
+	r.addr, r.reads = r.serve(r.proxy.Serve, r.listen()), r.serve(r.proxy.ServeReads, r.listen())
+	if !options.unrouted {
+		r.announce()
+		if !options.config.DisableMarkers {
+			r.waitListeners(options.replicas)
+		}
+	}
+	return r
+}
+
+func (r *rig) listen() net.Listener {
+	listener, err := net.Listen("tcp", r.Addr())
+	r.Check(err)
+	return listener
+}
+
+func (r *rig) serve(serve func(net.Listener) error, listener net.Listener) string {
+	go func() { _ = serve(listener) }()
+	return listener.Addr().String()
+}
+
+func (r *rig) client() *lab.Client { return r.Dial(r.addr) }
+
+func (r *rig) addrOf(node *lab.Redis) string {
+	if w := r.wires[node]; w != nil {
+		return w.addr
+	}
+	return node.Addr
+}
+
+func (r *rig) route() Route {
+	route := Route{Master: r.addrOf(r.master), RunID: r.runIDs[r.master], Epoch: r.epoch}
+	for _, node := range r.replicas {
+		route.Replicas = append(route.Replicas,
+			Replica{Addr: r.addrOf(node), RunID: r.runIDs[node], Promotable: true, Readable: true, Confirms: true})
+	}
+	return route
+}
+
+// setRoute returns once the proxy follows the route.
+func (r *rig) setRoute(route Route) {
+	r.proxy.SetRoute(route)
+	r.proxy.Stats()
+}
+
+func (r *rig) announce() { r.setRoute(r.route()) }
+
+func (r *rig) announceDown() {
+	route := r.route()
+	route.Hold, route.MasterDown = "the master is down", true
+	r.setRoute(route)
+}
+
+// promote makes a replica the master as the sentinel does, and leaves the old master alone.
+func (r *rig) promote(node *lab.Redis) {
+	r.reconfigure(node, "NO", "ONE")
+	r.crown(node)
+}
+
+func (r *rig) crown(node *lab.Redis) {
+	r.master, r.replicas = node, slices.DeleteFunc(r.replicas, func(n *lab.Redis) bool { return n == node })
+	r.epoch++
+}
+
+func (r *rig) repoint(node *lab.Redis) {
+	r.reconfigure(node, r.master.Host, strconv.Itoa(r.master.Port))
+}
+
+func (r *rig) reconfigure(node *lab.Redis, host, port string) {
+	c := node.Client()
+	defer c.Close()
+	c.Must("MULTI")
+	c.Must("REPLICAOF", host, port)
+	c.Must("CLIENT", "KILL", "TYPE", "normal")
+	c.Must("EXEC")
+}
+
+// replaceMaster is a whole failover from a master that is dead or frozen.
+func (r *rig) replaceMaster() {
+	r.announceDown()
+	r.promote(r.replicas[0])
+	r.announce()
+	for _, node := range r.replicas {
+		r.repoint(node)
+	}
+}
+
+// handOver runs a planned switchover, up to where the route has to change.
+func (r *rig) handOver() (old *lab.Redis) {
+	old, target := r.master, r.replicas[0]
+	old.Must("FAILOVER", "TO", target.Host, strconv.Itoa(target.Port), "TIMEOUT", "30000")
+	r.Wait("the handover", func() bool {
+		c := target.Client()
+		defer c.Close()
+		c.Send("REPLCONF", "GETACK", "*") // The master waits for the target's acknowledgement.
+		return c.Must("ROLE").Items[0].Text == "master"
+	})
+	r.crown(target)
+	return old
+}
+
+func (r *rig) switchOver() {
+	old := r.handOver()
+	others := slices.Clone(r.replicas)
+	r.replicas = append(r.replicas, old)
+	r.announce()
+	for _, node := range others {
+		r.repoint(node)
+	}
+}
+
+// faults are the three ways in which a master is replaced.
+var faults = map[string]func(*rig){
+	"kill":       func(r *rig) { r.master.Kill(); r.replaceMaster() },
+	"freeze":     func(r *rig) { r.master.Freeze(); r.replaceMaster() },
+	"switchover": (*rig).switchOver,
+}
+
+func (r *rig) sync() {
+	for _, node := range r.replicas {
+		node.WaitFollows(r.master)
+	}
+}
+
+func (r *rig) waitStats(what string, condition func(Stats) bool) {
+	r.Helper()
+	r.Eventually(what, func() error {
+		if stats := r.proxy.Stats(); !condition(stats) {
+			return fmt.Errorf("%+v", stats)
+		}
+		return nil
+	})
+}
+
+func (r *rig) waitListeners(count int) {
+	r.Helper()
+	r.waitStats("marker listeners", func(s Stats) bool { return s.Listeners == count })
+}
+
+// send writes commands, each a line of words, in one piece, and returns once the proxy has them.
+func (r *rig) send(c *lab.Client, commands ...string) {
+	r.Helper()
+	before := r.proxy.Stats().Commands
+	var batch []byte
+	for _, command := range commands {
+		batch = append(batch, lab.Encode(strings.Fields(command)...)...)
+	}
+	_, err := c.Conn.Write(batch)
+	r.Check(err)
+	r.waitStats("the commands to arrive", func(s Stats) bool { return s.Commands >= before+uint64(len(commands)) })
+}
+
+// expect reads one reply for each want, which it has to start with.
+func (r *rig) expect(c *lab.Client, wants ...string) {
+	r.Helper()
+	for i, want := range wants {
+		got := c.Receive().String()
+		if got != want && (want[0] != '-' || !strings.HasPrefix(got, want)) {
+			r.Fatalf("reply %d is %q, want %q", i+1, got, want)
+		}
+	}
+}
+
+func (r *rig) expectClosed(c *lab.Client) {
+	r.Helper()
+	if reply, err := c.Conn.Receive(); err == nil || strings.Contains(err.Error(), "timeout") {
+		r.Fatalf("got %v, %v; want the connection closed", reply, err)
+	}
+}
+
+func (r *rig) expectValue(node *lab.Redis, key, want string) {
+	r.Helper()
+	if got := node.Must("GET", key).String(); got != want {
+		r.Fatalf("%s is %s, want %s", key, got, want)
+	}
+}
+
+func (r *rig) waitValue(node *lab.Redis, key, want string) {
+	r.Helper()
+	r.Wait(key+" to be "+want, func() bool { return node.Must("GET", key).String() == want })
+}
+
+func (r *rig) waitBlocked(count int) {
+	r.Helper()
+	r.Wait("blocked clients", func() bool { return r.master.Info("clients")["blocked_clients"] == strconv.Itoa(count) })
+}
+
+func (r *rig) expectLog(text string) {
+	r.Helper()
+	if !strings.Contains(r.logs.String(), text) {
+		r.Fatalf("the log does not say %q", text)
+	}
+}
+
+type logBuffer struct {
+	mu  sync.Mutex
+	buf bytes.Buffer
+}
+
+func (b *logBuffer) Write(p []byte) (int, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.buf.Write(p)
+}
+
+func (b *logBuffer) String() string {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.buf.String()
+}
+
+// A wire relays TCP connections, and can lose or delay what they carry.
+type wire struct {
+	addr string
+
+	mu    sync.Mutex
+	flows []*flow
+}
+
+// A flow is one direction of one connection.
+type flow struct {
+	src, dst net.Conn
+	toServer bool
+	trigger  []byte // from where this text appears, bytes are kept back
+	stuck    bool
+	kept     []byte
+}
+
+func (r *rig) wire(server string) *wire {
+	listener := r.listen()
+	w := &wire{addr: listener.Addr().String()}
+	r.Cleanup(func() {
+		_ = listener.Close()
+		w.each(func(f *flow) { _ = f.src.Close() })
+	})
+	go func() {
+		for {
+			near, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			far, err := net.Dial("tcp", server)
+			if err != nil {
+				_ = near.Close()
+				continue
+			}
+			both := []*flow{{src: near, dst: far, toServer: true}, {src: far, dst: near}}
+			w.mu.Lock()
+			w.flows = append(w.flows, both...)
+			w.mu.Unlock()
+			go w.relay(both[0])
+			go w.relay(both[1])
+		}
+	}()
+	return w
+}
+
+func (w *wire) relay(f *flow) {
+	_, _ = io.Copy(writerFunc(func(p []byte) (int, error) {
+		w.mu.Lock()
+		pass := p
+		if f.stuck {
+			pass = nil
+		} else if i := bytes.Index(p, f.trigger); f.trigger != nil && i >= 0 {
+			pass, f.stuck = p[:i], true
+		}
+		f.kept = append(f.kept, p[len(pass):]...)
+		w.mu.Unlock()
+		_, err := f.dst.Write(pass)
+		return len(p), err
+	}), f.src)
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if !f.stuck || !f.toServer {
+		_ = f.dst.Close()
+	}
+}
+
+type writerFunc func([]byte) (int, error)
+
+func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
+
+func (w *wire) each(do func(*flow)) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, f := range w.flows {
+		do(f)
+	}
+}
+
+const toServer, fromServer = true, false
+
+// stick makes the open connections keep back one direction, from where text next appears.
+func (w *wire) stick(direction bool, text string) {
+	w.each(func(f *flow) {
+		if f.toServer == direction {
+			f.trigger = []byte(text)
+		}
+	})
+}
+
+func (w *wire) holds(text string) (found bool) {
+	w.each(func(f *flow) { found = found || bytes.Contains(f.kept, []byte(text)) })
+	return found
+}
+
+// release delivers what was kept back.
+func (w *wire) release() {
+	w.each(func(f *flow) {
+		_, _ = f.dst.Write(f.kept)
+		f.trigger, f.stuck, f.kept = nil, false, nil
+	})
+}
+
+// cut closes the open connections on the side that dialled them.
+// Where bytes for the server are stuck, the server is not told.
+func (w *wire) cut() {
+	w.each(func(f *flow) {
+		if f.toServer {
+			_ = f.src.Close()
+		}
+	})
+}
