@@ -61,7 +61,13 @@ func (q *logQueue) add(level slog.Level, text string, attrs ...slog.Attr) {
 }
 
 // event logs in Redis Sentinel's words, which runbooks search for.
-func (q *logQueue) event(event core.Event) { q.add(slog.LevelInfo, event.Name+" "+event.Payload) }
+func (q *logQueue) event(event core.Event) {
+	level := slog.LevelInfo
+	if event.Important {
+		level = slog.LevelWarn
+	}
+	q.add(level, event.Name+" "+event.Payload)
+}
 
 func (q *logQueue) note(note core.Note) {
 	if note.Master == "" {

@@ -38,15 +38,15 @@ func (g *group) chooseReplica(request FailoverRequest, since instant) (*node, st
 	if len(fit) == 0 {
 		return nil, "no replica can be promoted: " + strings.Join(reasons, "; ")
 	}
-	best := slices.MinFunc(fit, g.compareCandidates)
-	chosen := best
+	slices.SortFunc(fit, g.compareCandidates)
+	chosen := fit[0]
 	if !request.To.IsZero() {
 		if chosen = g.find(request.To); !slices.Contains(fit, chosen) {
 			return nil, g.whyNot(request.To, request.Force)
 		}
 	}
 	if g.confirmations() > 0 && !request.Force && !g.plansHandOver() {
-		return g.checkDurableChoice(chosen, best, since)
+		return g.checkDurableChoice(chosen, fit, since)
 	}
 	return chosen, ""
 }
@@ -99,7 +99,8 @@ func (g *group) nothingBetterExists(n *node) bool {
 		return false
 	}
 	if g.allNodesSeen() {
-		return true
+		// Data that only a priority-0 replica has is the operator's to save.
+		return all(g.replicas(), func(other *node) bool { return !other.neverMaster || other.position() <= n.likelyPosition() })
 	}
 	return g.confirmations() == 0 && !g.historySurvives() && !g.master.namedBySettings() &&
 		n.namedBySettings() && n.info.Master && slices.ContainsFunc(n.info.Replicas, func(r ListedReplica) bool { return r.Online })
@@ -107,6 +108,15 @@ func (g *group) nothingBetterExists(n *node) bool {
 
 func (g *group) allNodesSeen() bool {
 	return all(g.members(), func(n *node) bool { return n.reachable() && !n.info.Loading || n.moved })
+}
+
+// likelyPosition guesses where a node stands whose history cannot be traced,
+// as when it was promoted and then restarted from its own snapshot.
+func (n *node) likelyPosition() int64 {
+	if n.position() == offLine && n.info.Keys > 0 {
+		return n.info.Offset
+	}
+	return n.position()
 }
 
 // compareCandidates puts the better node first: one that an earlier leader has

@@ -128,6 +128,11 @@ func (g *group) showSwitch() {
 	for _, n := range g.replicas() {
 		g.event("+slave", n.describe())
 	}
+	for _, n := range g.replicas() {
+		if n.down() {
+			g.notify("+sdown", n.describe())
+		}
+	}
 }
 
 // spreadNews tells the fleet of a new config by every way at once.

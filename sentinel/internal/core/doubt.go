@@ -114,12 +114,13 @@ func (g *group) allReplicas() bool {
 // out, its roster may be a former one, and so it neither leads nor upholds.
 func (g *group) updateLapse() {
 	m := g.m
-	members := g.members()
-	if slices.ContainsFunc(members, (*node).reachable) {
-		g.listeningAt = m.now
-	} else if m.since(g.listeningAt) > g.listenWindow() {
+	if m.since(g.audibleAt) > max(m.settings.ForgetAfter/2, g.listenWindow()) {
 		g.lapsedSince = m.now
-		return
+	}
+	for _, n := range g.members() {
+		if n.identity == ours && !n.neverMaster {
+			g.audibleAt = max(g.audibleAt, n.answeredAt)
+		}
 	}
 	since := g.lapsedSince
 	if since == 0 {
@@ -127,14 +128,22 @@ func (g *group) updateLapse() {
 	}
 	answered := func(p *peer) bool { return p.answeredAt >= since }
 	vouches := func(p *peer) bool { return answered(p) && p.Stage == Voting && !p.view.Lapsed }
-	listened := count(members, func(n *node) bool { return n.reachable() && n.listenedFor() >= g.listenWindow() })
 	switch {
 	case slices.ContainsFunc(g.peers, vouches):
 	case g.tally().present > 0 && all(g.peers, func(p *peer) bool { return !p.present() || answered(p) }):
-	case m.since(since) >= g.listenWindow() && listened > 0 && 2*listened >= len(members):
+	case g.wholeSince != 0 && m.since(max(since, g.wholeSince)) >= g.listenWindow() && g.peersHeardAnswer(since):
+	case g.tally().present == 0 && m.since(since) >= g.listenWindow():
 	default:
-		g.canvass(since)
+		if since < m.now {
+			g.canvass(since)
+		}
 		return
 	}
 	g.lapsedSince = 0
+}
+
+// peersHeardAnswer reports whether every peer that has sent a hello since the
+// given time has also told what it knows.
+func (g *group) peersHeardAnswer(since instant) bool {
+	return all(g.peers, func(p *peer) bool { return p.helloAt < since || p.answeredAt >= since })
 }

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -145,21 +146,30 @@ func (g *group) isFrozen(n *node, since instant) bool {
 		(n.parked() || n.info.Master && n != g.master)
 }
 
-// checkDurableChoice passes a choice only if it must hold every confirmed write.
-func (g *group) checkDurableChoice(chosen, best *node, since instant) (*node, string) {
-	const force = "; `mooring failover --force` goes on, and may lose writes"
-	if chosen.position() < best.position() {
-		return nil, fmt.Sprintf("%s has less data than %s%s", chosen.announced(), best.announced(), force)
-	}
-	if !g.isFrozen(chosen, since) && g.mustFreeze(chosen) {
-		return nil, chosen.announced().String() + " could not be frozen"
-	}
-	if g.masterDown() && g.allNodesSeen() && all(g.members(), func(n *node) bool {
-		return n.moved || !g.mustFreeze(n) || g.isFrozen(n, since)
-	}) {
+// checkDurableChoice passes a choice only if it must hold every confirmed
+// write. The candidates come best first.
+func (g *group) checkDurableChoice(chosen *node, candidates []*node, since instant) (*node, string) {
+	problem := g.durableDoubt(chosen, since)
+	frozen := func(n *node) bool { return n.moved || !g.mustFreeze(n) || g.isFrozen(n, since) }
+	switch best := candidates[0]; {
+	case chosen.position() < best.position():
+		problem = fmt.Sprintf("%s has less data than %s", chosen.announced(), best.announced())
+	case !frozen(chosen):
+		problem = chosen.announced().String() + " could not be detached from the master"
+	case problem == "":
 		return chosen, ""
+	case chosen == best && g.masterDown() && g.allNodesSeen() && all(g.members(), frozen):
+		// Too many have restarted for a proof, but there is nothing left to wait for.
+		likeliest := slices.MaxFunc(candidates, func(a, b *node) int { return cmp.Compare(a.likelyPosition(), b.likelyPosition()) })
+		if g.nothingBetterExists(likeliest) {
+			return likeliest, ""
+		}
 	}
+	return nil, problem + "; `mooring failover --force` goes on, and may lose writes"
+}
 
+// durableDoubt says why the replica with the most data might still lack a confirmed write.
+func (g *group) durableDoubt(chosen *node, since instant) string {
 	confirmers, witnesses := 0, 0
 	for _, n := range g.replicas() {
 		if n.syncedRunID == "" || n.neverMaster {
@@ -171,17 +181,15 @@ func (g *group) checkDurableChoice(chosen, best *node, since instant) (*node, st
 			witnesses++
 		}
 	}
-	needed := confirmers - g.confirmations() + 1
-	switch {
+	switch needed := confirmers - g.confirmations() + 1; {
 	case g.runID == "":
-		return nil, "durable mode does not know the master's history" + force
+		return "durable mode does not know the master's history"
 	case witnesses < needed:
-		return nil, fmt.Sprintf("durable mode must compare %d of the %d replicas, and can compare %d%s",
-			needed, confirmers, witnesses, force)
+		return fmt.Sprintf("durable mode must compare %d of the %d replicas, and can compare %d", needed, confirmers, witnesses)
 	case chosen.position() < g.history.Start:
-		return nil, "no reachable replica has caught up since the last failover" + force
+		return "no reachable replica has caught up since the last failover"
 	}
-	return chosen, ""
+	return ""
 }
 
 // confirmLeadership promotes only if, after the freeze, a majority still knew
@@ -193,8 +201,9 @@ func (g *group) confirmLeadership() {
 	case a.target.link != a.targetLink:
 		g.abort("-failover-abort-slave-timeout", "lost the connection to the chosen replica")
 	case a.overruled || g.heardSince(a.since):
-		if _, problem := g.chooseReplica(FailoverRequest{To: a.target.addr, Force: a.wishes().Force}, 0); problem != "" && a.target != g.master {
-			g.refuse(problem) // The voters knew of more replicas.
+		// The voters may have known of more replicas.
+		if chosen, problem := g.chooseReplica(a.wishes(), 0); problem != "" || chosen.position() > a.position {
+			g.refuse(cmp.Or(problem, "a replica with more data has turned up"))
 			return
 		}
 		g.promote()

@@ -113,6 +113,8 @@ type Reroute struct {
 // Event is published on the channel Name, and logged.
 type Event struct {
 	Name, Payload string
+	// Important events are logged as warnings.
+	Important bool
 	// Script is the notification script to run for it, if any.
 	Script string
 }

@@ -98,7 +98,7 @@ func (g *group) considerStanding() {
 	// An election that cannot be won, or that can lead nowhere, would only
 	// raise the epoch and make the others wait.
 	if !g.heardSince(max(waitFrom, m.now-g.slowAskPeriod())) {
-		if m.since(waitFrom) > ballotTimeout+g.turn() {
+		if failover && m.since(waitFrom) > ballotTimeout+g.turn() {
 			g.warnOnChange("failover", "no failover: "+g.noMajority())
 		}
 		return

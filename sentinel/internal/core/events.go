@@ -7,7 +7,7 @@ func (g *group) event(name, payload string) { g.m.emit(Event{Name: name, Payload
 
 // notify is event, for those that also run the notification script.
 func (g *group) notify(name, payload string) {
-	g.m.emit(Event{Name: name, Payload: payload, Script: g.settings.NotificationScript})
+	g.m.emit(Event{Name: name, Payload: payload, Important: true, Script: g.settings.NotificationScript})
 }
 
 func (g *group) describe() string { return "master " + g.nameAndAddr() }

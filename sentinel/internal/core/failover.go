@@ -48,6 +48,7 @@ type attempt struct {
 	frozen map[*node]LinkID
 	// progress holds each replica's reconf flag.
 	progress map[*node]string
+	sentAt   map[*node]instant
 }
 
 func (a *attempt) enter(phase phase, now instant) { a.phase, a.since = phase, now }
@@ -178,7 +179,7 @@ func (g *group) awaitPromotion() {
 func (g *group) finishPromotion() {
 	m, a := g.m, g.attempt
 	target := a.target
-	a.former, a.progress = g.master, map[*node]string{}
+	a.former, a.progress, a.sentAt = g.master, map[*node]string{}, map[*node]instant{}
 	g.notify("+promoted-slave", target.describeAsReplica())
 	history := g.history.continuedBy(&target.info, max(a.position, target.position()))
 	g.switchTo(target, Config{Epoch: a.epoch, RunID: target.info.RunID, History: history}, "leader")
@@ -207,6 +208,9 @@ func (g *group) awaitReplicas() {
 				g.markProgress(n, "reconf_done", "+slave-reconf-done")
 			}
 		}
+		if a.progress[n] == "reconf_sent" && m.since(a.sentAt[n]) > m.timing.ReplicaReconfTimeout {
+			g.markProgress(n, "reconf_done", "-slave-reconf-sent-timeout")
+		}
 		done = done && a.progress[n] == "reconf_done"
 	}
 	// Clients that wait for +switch-master are not kept for a full resync.
@@ -216,6 +220,13 @@ func (g *group) awaitReplicas() {
 	timedOut := m.since(a.since) > g.settings.FailoverTimeout
 	if timedOut {
 		g.notify("+failover-end-for-timeout", g.describe())
+		// The rest wait for parallel-syncs no longer.
+		for _, n := range g.replicas() {
+			if a.progress[n] == "" && n != a.former && g.misplaced(n) && g.masterHealthy() && g.mayRepair(n) {
+				g.markProgress(n, "reconf_sent", "+slave-reconf-sent-be")
+				g.repoint(n)
+			}
+		}
 	}
 	if done || timedOut || g.masterDown() {
 		g.endRepointing()
@@ -225,7 +236,7 @@ func (g *group) awaitReplicas() {
 func (g *group) markProgress(n *node, flag, event string) {
 	a := g.attempt
 	if a.progress[n] != flag && a.progress[n] != "reconf_done" {
-		a.progress[n] = flag
+		a.progress[n], a.sentAt[n] = flag, g.m.now
 		g.event(event, n.describe())
 	}
 }

@@ -45,8 +45,9 @@ type group struct {
 	started      bool
 	startProblem string
 	contactAt    instant
-	listeningAt  instant
-	peerHelloAt  instant
+	// audibleAt is when its hellos could last be heard on a node that matters.
+	audibleAt   instant
+	peerHelloAt instant
 	// wholeSince is set while it sees that no other side could promote.
 	wholeSince instant
 

@@ -55,7 +55,11 @@ func (g *group) identifyNodes() {
 }
 
 func (g *group) setIdentity(n *node, identity identity) {
-	if identity == stranger && n.identity != stranger {
+	switch {
+	case identity != stranger || n.identity == stranger:
+	case n.forgotten && n.info.Master && n.foreignHello == "":
+		g.say(slog.LevelWarn, "%s is back after a long time, with data that is not this set's; if it belongs here, give it a REPLICAOF by hand", n.addr)
+	default:
 		g.say(slog.LevelWarn, "%s belongs to another replica set, and is left alone", n.addr)
 	}
 	n.identity = identity
@@ -144,7 +148,7 @@ func (g *group) learnFrom(n *node) {
 		g.takeListing()
 		return
 	}
-	if g.master != nil && !n.chained() {
+	if g.master != nil && (n.forgotten || !n.chained()) {
 		g.admit(n)
 	}
 	if g.masterHealthy() {

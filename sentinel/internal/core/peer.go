@@ -1,6 +1,7 @@
 package core
 
 import (
+	"fmt"
 	"log/slog"
 	"slices"
 	"strings"
@@ -117,6 +118,18 @@ func (g *group) movePeer(p *peer, addr Addr) {
 	g.rosterChanged()
 	g.event("+sentinel-address-switch", g.describe()+" "+p.describeMove())
 	g.replaceAt(p)
+
+	elsewhere := 0
+	for _, other := range g.m.groups {
+		if twin := other.peer(p.ID); twin != nil && twin.Addr != addr {
+			twin.Addr = addr
+			other.rosterChanged()
+			elsewhere++
+		}
+	}
+	if elsewhere > 0 {
+		g.event("+sentinel-address-update", fmt.Sprintf("%s %d additional matching instances", p.describe(), elsewhere))
+	}
 }
 
 // replaceAt drops a Redis Sentinel whose address a confirmed peer has taken.

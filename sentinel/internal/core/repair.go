@@ -28,7 +28,7 @@ func (g *group) repairReplicas() {
 	slices.SortFunc(replicas, func(a, b *node) int { return compareAddrs(a.addr, b.addr) })
 	syncing := count(replicas, (*node).resyncing)
 	for _, n := range replicas {
-		if !n.usable() || n.info.Loading || n.follows(g.master) || n.changeSent != 0 || !n.mayRetryChange() {
+		if !g.misplaced(n) {
 			continue
 		}
 		// A master takes writes, and a parked node serves nobody: neither queues.
@@ -43,6 +43,11 @@ func (g *group) repairReplicas() {
 			g.repoint(n)
 		}
 	}
+}
+
+// misplaced reports whether a node should be told to follow the master, and can be now.
+func (g *group) misplaced(n *node) bool {
+	return n.usable() && !n.info.Loading && !n.follows(g.master) && n.changeSent == 0 && n.mayRetryChange()
 }
 
 func (n *node) mayRetryChange() bool {

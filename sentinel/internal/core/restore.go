@@ -40,7 +40,7 @@ func (m *Machine) restoreGroup(stored MasterState) {
 		m: m, settings: stored.Settings, said: map[string]string{},
 		epoch: stored.ConfigEpoch, leaderEpoch: stored.LeaderEpoch, configAt: m.now,
 		promised:   max(stored.Memory.Promised, stored.LeaderEpoch),
-		promisedAt: m.now, selfAt: m.now, doubtSince: m.now, lapsedSince: m.now, listeningAt: m.now,
+		promisedAt: m.now, selfAt: m.now, doubtSince: m.now, lapsedSince: m.now, audibleAt: m.now,
 		startProblem: "no Redis node has answered",
 	}
 	m.groups = append(m.groups, g)

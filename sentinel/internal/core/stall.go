@@ -38,11 +38,11 @@ func postpone(gap time.Duration, clocks ...*instant) {
 func (m *Machine) enterTilt() {
 	if !m.tilted() {
 		m.tiltSince = m.now
-		m.emit(Event{Name: "+tilt", Payload: "#tilt mode entered"})
+		m.emit(Event{Name: "+tilt", Payload: "#tilt mode entered", Important: true})
 	}
 	m.tiltUntil = m.now + min(m.timing.TiltPeriod, infoPeriod)
 	for _, g := range m.groups {
-		g.lapsedSince, g.wholeSince = m.now, 0
+		g.wholeSince = 0
 		for _, n := range g.nodes {
 			n.placedAt = m.now
 		}
@@ -55,7 +55,7 @@ func (m *Machine) enterTilt() {
 func (m *Machine) leaveTilt() {
 	if m.tilted() && m.now >= m.tiltUntil {
 		m.tiltSince = 0
-		m.emit(Event{Name: "-tilt", Payload: "#tilt mode exited"})
+		m.emit(Event{Name: "-tilt", Payload: "#tilt mode exited", Important: true})
 	}
 }
 

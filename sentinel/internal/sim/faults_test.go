@@ -253,6 +253,19 @@ func (w *world) healEverything() {
 	for _, s := range w.sidecars {
 		s.diskFull = false
 	}
+	// Mooring waits for an operator where only a priority-0 replica has the data.
+	w.after(30*time.Second, func() { w.redises[len(w.redises)-1].priority = 100 })
 	w.restartRedis()
 	w.restartSidecars()
+}
+
+// obligeOperator does what the log asks for a node that Mooring dares not wipe.
+func (w *world) obligeOperator(address string) {
+	addr, _ := core.ParseAddr(address)
+	w.every(5*time.Second, func() {
+		if r := w.redisAt(addr); w.disagreement() == "" && r.up && r.isMaster() && r != w.master() {
+			w.log(r.name, "OPERATOR says: follow %s", w.master().name)
+			r.follow(w.master().addr)
+		}
+	})
 }

@@ -50,6 +50,9 @@ func (w *world) checkNote(s *sidecar, text string) {
 	if w.formed && s.events["+switch-master"] == 0 && strings.Contains(text, "one of 1 voters") {
 		w.secondFleet = true
 	}
+	if addr, _, asked := strings.Cut(text, " is back after a long time"); asked && w.formed {
+		w.obligeOperator(addr)
+	}
 }
 
 func (w *world) checkStored(s *sidecar, state core.State) {
