@@ -19,14 +19,14 @@ func checkVoters(e evidence) []finding {
 	cure := fmt.Sprintf("Run at least %d voting sidecars, on different machines.", max(e.Quorum+1, 3))
 	var silent []string
 	for _, peer := range e.Peers {
-		if peer.Down && peer.Standing == "voter" {
+		if (peer.Down || !peer.Connected) && peer.Standing == "voter" {
 			silent = append(silent, peer.Addr.String())
 		}
 	}
 	switch {
-	case len(silent) > 0:
+	case e.UsableVoters < e.Voters:
 		cure = fmt.Sprintf("Bring back %s, or let this sidecar reach it, with the same Sentinel password and TLS. "+
-			"A sidecar that is gone for good is forgotten after MOORING_FORGET_AFTER, and a Redis Sentinel after SENTINEL RESET.", list(silent))
+			"A sidecar that is gone for good is forgotten after MOORING_FORGET_AFTER, and a Redis Sentinel after SENTINEL RESET.", cmp.Or(list(silent), "each missing voter"))
 	case e.Voters >= 3:
 		cure = fmt.Sprintf("Lower MOORING_QUORUM to %d, or run more voting sidecars.", e.Voters/2+1)
 	}

@@ -73,11 +73,10 @@ func condition(m sentinel.MasterStatus) string {
 }
 
 func prospects(m sentinel.MasterStatus) string {
-	votes := fmt.Sprintf("%d of %s in touch, %d needed", m.UsableVoters, Count(m.Voters, "voter"), VotesNeeded(m))
 	if m.FailoverBlocker != "" {
-		return fmt.Sprintf("A failover could NOT succeed now: %s (%s).", m.FailoverBlocker, votes)
+		return fmt.Sprintf("A failover could NOT succeed now: %s.", m.FailoverBlocker)
 	}
-	return fmt.Sprintf("A failover could succeed now: %s.", votes)
+	return fmt.Sprintf("A failover could succeed now: %d of %s in touch, %d needed.", m.UsableVoters, Count(m.Voters, "voter"), VotesNeeded(m))
 }
 
 // VotesNeeded is the number of votes that wins an election.
@@ -141,6 +140,8 @@ func peerRows(status Status, m sentinel.MasterStatus) [][]string {
 		var notes []string
 		if peer.Down {
 			notes = append(notes, "DOWN")
+		} else if peer.Confirmed && !peer.Connected {
+			notes = append(notes, "does not answer")
 		}
 		if peer.SeesMasterDown {
 			notes = append(notes, "sees the master down")

@@ -23,8 +23,8 @@ func example() Status {
 		},
 		Peers: []sentinel.PeerStatus{
 			{ID: "c0ffee00aa", Addr: watcher("10.0.1.4"), Kind: "mooring", Standing: "unconfirmed", InGossip: true},
-			{ID: "5e7a11d0aa", Addr: watcher("10.0.1.3"), Kind: "sentinel", Standing: "voter", Confirmed: true, HelloAgo: 1240 * time.Millisecond},
-			{ID: "b2d94e17aa", Addr: watcher("10.0.1.2"), Kind: "mooring", Standing: "voter", InGossip: true, Confirmed: true, HelloAgo: 300 * time.Millisecond},
+			{ID: "5e7a11d0aa", Addr: watcher("10.0.1.3"), Kind: "sentinel", Standing: "voter", LinkStatus: up, Confirmed: true, HelloAgo: 1240 * time.Millisecond},
+			{ID: "b2d94e17aa", Addr: watcher("10.0.1.2"), Kind: "mooring", Standing: "voter", LinkStatus: up, InGossip: true, Confirmed: true, HelloAgo: 300 * time.Millisecond},
 		},
 		Failovers: 1, FailoverTime: 260 * time.Millisecond,
 		LastFailover: &sentinel.Timeline{

@@ -22,6 +22,8 @@ var errStillOld = errors.New("it names another master")
 // awaitAgreement asks each peer itself, since a preStop hook lets the former
 // master die as soon as this returns.
 func (s *switchover) awaitAgreement(ctx context.Context, m sentinel.MasterStatus) error {
+	// One whose hello never arrived may be watching another replica set.
+	m.Peers = slices.DeleteFunc(m.Peers, func(peer sentinel.PeerStatus) bool { return peer.Standing == "unconfirmed" })
 	answers := make([]error, len(m.Peers))
 	var asking sync.WaitGroup
 	for i, peer := range m.Peers {
@@ -85,10 +87,14 @@ func isNode(ctx context.Context, addr sentinel.Addr, node sentinel.NodeStatus) b
 	if addr.Port != node.IP.Port {
 		return false
 	}
+	ips, _ := lookup(ctx, addr.Host)
+	return slices.ContainsFunc(ips, net.ParseIP(node.IP.Host).Equal)
+}
+
+func lookup(ctx context.Context, host string) ([]net.IP, error) {
 	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
 	defer cancel()
-	ips, _ := net.DefaultResolver.LookupIP(ctx, "ip", addr.Host)
-	return slices.ContainsFunc(ips, net.ParseIP(node.IP.Host).Equal)
+	return net.DefaultResolver.LookupIP(ctx, "ip", host)
 }
 
 func findReplica(ctx context.Context, addr sentinel.Addr, m sentinel.MasterStatus) (sentinel.NodeStatus, bool) {

@@ -105,8 +105,7 @@ func (s *switchover) start(ctx context.Context) (sentinel.MasterStatus, bool, er
 		switch {
 		case m.Master.Addr.IsZero():
 		case !s.From.IsZero() && !isNode(ctx, s.From, m.Master):
-			s.sayNotMaster(ctx, m)
-			if waited {
+			if err = s.confirmNotMaster(ctx, m); err == nil && waited {
 				err = s.awaitAgreement(ctx, m)
 			}
 			return m, false, err
@@ -133,12 +132,18 @@ func (s *switchover) start(ctx context.Context) (sentinel.MasterStatus, bool, er
 	}
 }
 
-func (s *switchover) sayNotMaster(ctx context.Context, m sentinel.MasterStatus) {
+// confirmNotMaster must not mistake a name that does not resolve, as that of a
+// stopping pod may not, for a node that is safe to stop.
+func (s *switchover) confirmNotMaster(ctx context.Context, m sentinel.MasterStatus) error {
 	if _, isReplica := findReplica(ctx, s.From, m); isReplica {
 		s.say("%s is a replica, and %s the master of %s; nothing to do.", s.From, m.Master.Addr, m.Name)
-	} else {
-		s.say("%s is no known node of %s, whose master is %s; nothing to do.", s.From, m.Name, m.Master.Addr)
+		return nil
 	}
+	if _, err := lookup(ctx, s.From.Host); err != nil {
+		return fmt.Errorf("cannot tell whether %s is the master %s; give its IP address: %w", s.From, m.Master.Addr, err)
+	}
+	s.say("%s is no known node of %s, whose master is %s; nothing to do.", s.From, m.Name, m.Master.Addr)
+	return nil
 }
 
 func (s *switchover) command(ctx context.Context, m sentinel.MasterStatus) []any {
