@@ -7,7 +7,7 @@ MODULES = $(dir $(shell find . -name go.mod))
 .PHONY: build demo test soak bench test-compose lint clean
 
 build:
-	CGO_ENABLED=0 go build -trimpath -o bin/mooring ./cmd/mooring
+	CGO_ENABLED=0 go build -o bin/mooring ./cmd/mooring
 
 demo:
 	@scripts/install.sh demo

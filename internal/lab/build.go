@@ -67,6 +67,9 @@ var builtBinary = sync.OnceValues(func() (string, error) {
 
 	build := exec.Command("go", "build", fmt.Sprintf("-race=%t", raceEnabled), "-buildvcs=false", "-o", path, "./cmd/mooring")
 	build.Dir = root
+	if !raceEnabled {
+		build.Env = append(os.Environ(), "CGO_ENABLED=0") // as it is shipped
+	}
 	if output, err := build.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build mooring: %w\n%s", err, output)
 	}
