@@ -65,7 +65,7 @@ func serveConf(conf *sentinel.Conf, s settings.Settings, logger *slog.Logger, st
 	if p.tls, err = confTLS(server, s, logger); err != nil {
 		return err
 	}
-	p.sentinel.RedisTLS, p.sentinel.PeerTLS = sentinelTLS(p.tls.ToRedis), sentinelTLS(p.tls.ToPeers)
+	p.sentinel.RedisTLS, p.sentinel.PeerTLS = p.tls.ToRedis, p.tls.ToPeers
 	p.sentinel.Settings = sentinel.Settings{Voter: s.Voter, ForgetAfter: s.ForgetAfter, KeepReplicas: true, Port: server.Port}
 	if server.TLSReplication && server.TLSPort != 0 {
 		p.sentinel.Settings.Port = server.TLSPort
