@@ -2,8 +2,6 @@ package partition
 
 import (
 	"fmt"
-	"os"
-	"strings"
 	"testing"
 	"time"
 
@@ -50,27 +48,24 @@ func TestStateThatCannotBeWrittenIsReportedAndTrafficGoesOn(t *testing.T) {
 	readOnly.WaitLog("read-only file system")
 	readOnly.Client().Expect("OK", "SET", "k", "v")
 
-	// A file that is mounted by itself cannot be replaced, only written in place.
-	mounted := s.mountedConf(host, "mounted", "rw")
-	frozen := s.mountedConf(host, "frozen", "ro")
-	frozen.WaitLog("read-only file system")
-	master := s.ExpectFailover()
-	for _, sidecar := range []*lab.Sidecar{mounted, frozen} {
-		sidecar.WaitMaster(master)
+	unable := []*lab.Sidecar{readOnly}
+	for _, mode := range []string{"rw", "ro"} {
+		sidecar := s.mountedConf(host, mode)
+		sidecar.WaitLog("mount its directory instead")
+		unable = append(unable, sidecar)
+	}
+	for _, sidecar := range unable {
 		sidecar.Client().Expect("v", "GET", "k")
 	}
-	s.lab.Wait("the mounted file to be rewritten, or the failure to be reported", func() bool {
-		text, _ := os.ReadFile(s.lab.Dir + "/mounted.source")
-		return strings.Contains(string(text), fmt.Sprintf("monitor mymaster %s %d", master.Host, master.Port)) ||
-			strings.Contains(mounted.Log(), "device or resource busy")
-	})
+	// They are as many as the voters, and must not be what a majority waits for.
+	s.ExpectFailover()
 }
 
 // mountedConf starts a sidecar from a sentinel.conf that is a bind mount, as docker run -v makes it.
-func (s site) mountedConf(host *lab.Host, name, mode string) *lab.Sidecar {
+func (s site) mountedConf(host *lab.Host, mode string) *lab.Sidecar {
 	master, port := s.Nodes[0], s.lab.Port()
-	source := s.lab.WriteFile(name+".source", fmt.Sprintf("port %d\nsentinel monitor mymaster %s %d 2\n", port, master.Host, master.Port))
-	conf := s.lab.WriteFile(name+"/sentinel.conf", "")
+	source := s.lab.WriteFile(mode+".source", fmt.Sprintf("port %d\nsentinel monitor mymaster %s %d 2\n", port, master.Host, master.Port))
+	conf := s.lab.WriteFile(mode+"/sentinel.conf", "")
 	host.Shell(`mount --bind -o "$3" "$1" "$2"`, source, conf, mode)
 	sidecar := s.lab.PrepareSidecar(lab.SidecarOptions{Place: host.Place, Env: lab.Env{
 		"MOORING_STATE_DIR": "", "MOORING_SENTINEL_LISTEN": "", "MOORING_ANNOUNCE_HOST": "",

@@ -158,6 +158,28 @@ func TestManyJoinersMakeNoSecondMajority(t *testing.T) {
 	}
 }
 
+// Over a real network, links come back one by one. Here the sidecars find each
+// other first, while a quorum of them still holds the master for dead.
+func TestHealingDoesNotDeposeAHealthyMaster(t *testing.T) {
+	s := newSite(t, lab.FleetOptions{Sidecars: 5})
+	master, stale := s.Nodes[0], s.Nodes[2]
+	minority := []lab.Place{stale.Place, s.Sidecars[0].Place, s.Sidecars[1].Place}
+	ledger := s.ledger(s.Sidecars[2:]...)
+	s.net.Isolate(minority...)
+	for _, sidecar := range s.Sidecars[:2] {
+		sidecar.WaitStatus("the minority to give up", func(status lab.Status) bool { return status.ObjectivelyDown && status.UsableVoters == 2 })
+	}
+
+	s.net.Separate(minority, []lab.Place{master.Place, s.Nodes[1].Place})
+	s.Sidecars[0].WaitStatus("the sidecars to meet", func(status lab.Status) bool { return status.UsableVoters == 5 })
+	s.net.Heal()
+	now := s.WaitReady()
+	ledger.WaitProgress()
+	if report := ledger.Audit(now); now != master || !report.Flawless() {
+		t.Errorf("the master is %s, and was %s: %s", now.Addr, master.Addr, report)
+	}
+}
+
 func TestRestartWhileCutOffAcceptsNoWrite(t *testing.T) {
 	s := newSite(t, lab.FleetOptions{Env: lab.Env{"MOORING_FORGET_AFTER": "1s"}})
 	old, lonely := s.Nodes[0], s.Sidecars[0]
@@ -195,8 +217,8 @@ func TestCutOffSidecarLearnsTheEpochBeforeItWrites(t *testing.T) {
 	client := lonely.Client()
 	client.Send("SET", "held", "until it is safe")
 
-	// It reaches every node again, and none of its peers.
-	s.net.Isolate(s.Sidecars[1].Place, s.Sidecars[2].Place)
+	// It reaches every node again, and none of its peers: only their hellos can tell it.
+	s.net.Separate([]lab.Place{lonely.Place}, []lab.Place{s.Sidecars[1].Place, s.Sidecars[2].Place})
 	client.Expect("OK")
 	master.Client().Expect("until it is safe", "GET", "held")
 }

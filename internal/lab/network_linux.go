@@ -87,6 +87,12 @@ func (n *Network) Deafen(side ...Place) {
 	n.filter(fmt.Sprintf("ip saddr != %[1]s ip daddr %[1]s drop;", addressSet(side)))
 }
 
+// Separate is Isolate between two groups only: both still reach all other hosts.
+func (n *Network) Separate(these, those []Place) {
+	n.lab.Helper()
+	n.filter(fmt.Sprintf("ip saddr %[1]s ip daddr %[2]s drop; ip saddr %[2]s ip daddr %[1]s drop;", addressSet(these), addressSet(those)))
+}
+
 // Heal ends the cut.
 func (n *Network) Heal() {
 	n.lab.Helper()
