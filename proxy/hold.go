@@ -27,6 +27,8 @@ type holding struct {
 	refusedBy *server
 	refusal   string
 	retryAt   moment
+	// graceUntil lets a request get its link although the one before it has used up the time.
+	graceUntil moment
 }
 
 // hold keeps r waiting, and with it all that follow. It reports whether r has been given up.
@@ -40,7 +42,7 @@ func (s *session) hold(r *request, wait *obstacle) bool {
 		if s.outage && !s.waiting.tail.held {
 			s.countHeld()
 		}
-		if !s.heldTooLong(r) || !s.idle() {
+		if !s.heldTooLong(r) || !s.idle() || wait == onItsWay && s.now < s.graceUntil {
 			s.stall()
 			return false
 		}
@@ -78,6 +80,9 @@ func (s *session) giveUp(r *request, wait *obstacle) bool {
 	reply := wait.reply
 	if reply == nil {
 		reply = redcon.AppendError(nil, "MASTERDOWN "+wait.reason)
+	}
+	if wait != onItsWay {
+		s.graceUntil = s.now + s.config.DialTimeout
 	}
 	kind := r.spec.Kind
 	switch {

@@ -62,7 +62,7 @@ func (s *session) enqueue(cmd resp.Command) {
 	r.frame, r.size, r.spec = cmd, len(cmd), spec
 	s.waiting.push(r)
 	s.counts.Commands++
-	s.loginPending = spec.Kind == commands.Reset || spec.Kind == commands.Login && !s.profile.loggedIn
+	s.loginPending = spec.Kind == commands.Reset || spec.Kind == commands.Login && !s.profile.loggedIn && !needsLogin(cmd, spec)
 	if s.readPort {
 		s.makeReadOnly(r)
 	}

@@ -11,11 +11,14 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"go.uber.org/goleak"
 
 	"mooring/internal/lab"
 )
+
+const ledgerPause = 2 * time.Millisecond
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
@@ -150,6 +153,16 @@ func (r *rig) replaceMaster() {
 	}
 }
 
+// freshestFirst orders the replicas of a dead master by how much they have.
+func (r *rig) freshestFirst() {
+	offsets := map[*lab.Redis]int{}
+	for _, node := range r.replicas {
+		r.Wait("the stream to end", func() bool { return node.Info("replication")["master_link_status"] == "down" })
+		offsets[node], _ = strconv.Atoi(node.Info("replication")["master_repl_offset"])
+	}
+	slices.SortFunc(r.replicas, func(a, b *lab.Redis) int { return offsets[b] - offsets[a] })
+}
+
 // handOver runs a planned switchover, up to where the route has to change.
 func (r *rig) handOver() (old *lab.Redis) {
 	old, target := r.master, r.replicas[0]
@@ -280,6 +293,7 @@ type wire struct {
 
 	mu    sync.Mutex
 	flows []*flow
+	later map[bool][]byte // triggers for new connections, by direction
 }
 
 // A flow is one direction of one connection.
@@ -311,6 +325,7 @@ func (r *rig) wire(server string) *wire {
 			}
 			both := []*flow{{src: near, dst: far, toServer: true}, {src: far, dst: near}}
 			w.mu.Lock()
+			both[0].trigger, both[1].trigger = w.later[toServer], w.later[fromServer]
 			w.flows = append(w.flows, both...)
 			w.mu.Unlock()
 			go w.relay(both[0])
@@ -362,6 +377,13 @@ func (w *wire) stick(direction bool, text string) {
 			f.trigger = []byte(text)
 		}
 	})
+}
+
+// stickLater is stick for the connections that are yet to be opened.
+func (w *wire) stickLater(direction bool, text string) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.later = map[bool][]byte{direction: []byte(text)}
 }
 
 func (w *wire) holds(text string) (found bool) {

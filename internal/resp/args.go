@@ -2,7 +2,6 @@ package resp
 
 import (
 	"bytes"
-	"strconv"
 
 	"github.com/tidwall/redcon"
 )
@@ -58,12 +57,6 @@ func cutLength(checked []byte) (n int, rest []byte) {
 		n = n*10 + int(checked[i]-'0')
 	}
 	return n, checked[i+2:]
-}
-
-// AppendBulkNumber appends n as a bulk string, without allocating.
-func AppendBulkNumber(dst []byte, n uint64) []byte {
-	var digits [20]byte
-	return redcon.AppendBulk(dst, strconv.AppendUint(digits[:0], n, 10))
 }
 
 // oneLine blanks line ends, which would split an error reply in two.

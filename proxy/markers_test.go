@@ -1,0 +1,352 @@
+package proxy
+
+import (
+	"net"
+	"strings"
+	"testing"
+
+	"mooring/internal/lab"
+)
+
+// writer returns a client whose shared link has carried a write that every replica has.
+func (r *rig) writer() *lab.Client {
+	c := r.client()
+	c.Must("PING") // A first command may use the link that checked the login.
+	c.Must("SET", "n", "0")
+	r.waitStats("the spare link", func(s Stats) bool { return s.SharedLinks >= 2 })
+	r.sync()
+	return c
+}
+
+// loseReply sends commands whose replies never reach the proxy, and waits until the replicas have n.
+func (r *rig) loseReply(c *lab.Client, n string, commands ...string) {
+	r.wires[r.master].stick(fromServer, "")
+	r.send(c, commands...)
+	r.waitValue(r.master, "n", n)
+	r.sync()
+}
+
+// detour makes a replica follow the master through a wire.
+func (r *rig) detour(node *lab.Redis) *wire {
+	w := r.wire(r.master.Addr)
+	host, port, _ := net.SplitHostPort(w.addr)
+	node.Must("REPLICAOF", host, port)
+	r.master.Must("SET", "detour", port)
+	r.waitValue(node, "detour", port)
+	return w
+}
+
+func TestWritesThatNeverRanAreSentAgainInOrder(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 2})
+	c, tx := r.writer(), r.client()
+	r.send(tx, "MULTI", "EXEC")
+	r.expect(tx, "OK", "[]")
+	r.master.Freeze()
+	r.send(tx, "MULTI", "INCR t", "INCR t", "EXEC")
+	r.send(c, "GET n", "INCR n", "GET n", "EVAL return(redis.call('incr','n')) 0")
+	r.replaceMaster()
+	r.expect(c, "0", "1", "1", "2")
+	r.expect(tx, "OK", "QUEUED", "QUEUED", "[1 2]")
+	if stats := r.proxy.Stats(); stats.ProvedAbsent < 2 || stats.Uncertain != 0 {
+		t.Errorf("stats: %+v", stats)
+	}
+}
+
+func TestWritesThatSurvivedAreNotSentAgain(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, wired: true})
+	c := r.writer()
+	r.loseReply(c, "1", "GET n", "INCR n", "GET n")
+	faults["kill"](r)
+	// The first read would now see the write that it came before.
+	r.expect(c, "-UNCERTAIN", "-UNCERTAIN", "1")
+	c.Expect("2", "INCR", "n")
+}
+
+func TestTransactionThatSurvivedIsNotSentAgain(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, wired: true})
+	c := r.writer()
+	r.send(c, "MULTI", "EXEC")
+	r.expect(c, "OK", "[]")
+	r.loseReply(c, "1", "MULTI", "INCR n", "EXEC")
+	faults["kill"](r)
+	r.expect(c, "OK", "QUEUED", "-UNCERTAIN")
+	c.Expect("2", "INCR", "n")
+}
+
+func TestBatchHalfReplicated(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, wired: true})
+	c := r.writer()
+	replication := r.detour(r.replicas[0])
+	replication.stick(fromServer, "second")
+	r.wires[r.master].stick(fromServer, "")
+	r.send(c, "INCR n", "INCR second")
+	r.waitValue(r.replicas[0], "n", "1")
+	r.send(c, "INCR later")
+	r.waitValue(r.master, "later", "1")
+	faults["kill"](r)
+	r.expect(c, "-UNCERTAIN", "-UNCERTAIN", "1")
+	c.Expect("[1 nil 1]", "MGET", "n", "second", "later")
+}
+
+func TestResyncedReplicaProvesNothing(t *testing.T) {
+	t.Parallel()
+	for _, load := range []string{"disabled", "swapdb"} {
+		t.Run("diskless load "+load, func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t, rigOptions{replicas: 1, wired: true, redis: lab.RedisOptions{
+				Config: []string{"repl-diskless-load " + load, "enable-debug-command yes"},
+			}})
+			c, replica := r.writer(), r.replicas[0]
+			replica.Must("REPLICAOF", "127.0.0.1", "0")
+			r.wires[r.master].stick(fromServer, "")
+			r.send(c, "INCR n")
+			r.waitValue(r.master, "n", "1")
+			// The replica gets the write in a snapshot, and so never applies its marker.
+			r.master.Must("DEBUG", "CHANGE-REPL-ID")
+			replica.Follow(r.master)
+			faults["kill"](r)
+			r.expect(c, "-UNCERTAIN")
+			r.expectValue(r.master, "n", "1")
+		})
+	}
+}
+
+func TestBrokenListenerProvesNothing(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, wired: true, unrouted: true})
+	replica := r.replicas[0]
+	listening := r.wire(replica.Addr)
+	r.wires[replica] = listening
+	r.announce()
+	r.waitListeners(1)
+	c := r.writer()
+	listening.stick(fromServer, "")
+	r.loseReply(c, "1", "INCR n")
+	subscribed := func() string { return replica.Must("CLIENT", "LIST", "TYPE", "pubsub").Text }
+	first, _, _ := strings.Cut(subscribed(), " ")
+	listening.cut()
+	r.Wait("another listener", func() bool { list := subscribed(); return list != "" && !strings.Contains(list, first+" ") })
+	r.waitListeners(1)
+	faults["kill"](r)
+	r.expect(c, "-UNCERTAIN")
+	r.expectValue(r.master, "n", "1")
+}
+
+func TestLinkBreaksWithNoFailover(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, wired: true})
+	c, w := r.writer(), r.wires[r.master]
+
+	r.loseReply(c, "1", "INCR n")
+	w.cut()
+	r.expect(c, "-UNCERTAIN")
+	c.Expect("2", "INCR", "n")
+
+	// This batch is only delayed. It turns up after the write has been sent again.
+	w.stick(toServer, "")
+	r.send(c, "INCR n")
+	r.Wait("the batch to be stuck", func() bool { return w.holds("INCR") })
+	w.cut()
+	r.expect(c, "3")
+	w.release()
+	r.sync()
+	r.expectValue(r.master, "n", "3")
+}
+
+func TestDelayedBatchThatCannotBeFencedIsNotSentAgain(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{
+		replicas: 1, wired: true, config: Config{Username: "sidecar", Passwords: []string{"pw"}},
+		redis: lab.RedisOptions{Config: []string{"user sidecar on >pw &* +@all -client|kill"}},
+	})
+	c, w := r.writer(), r.wires[r.master]
+	w.stick(toServer, "")
+	r.send(c, "INCR n")
+	r.Wait("the batch to be stuck", func() bool { return w.holds("INCR") })
+	w.cut()
+	r.expect(c, "-UNCERTAIN")
+	w.release()
+	r.waitValue(r.master, "n", "1")
+}
+
+func TestTwoFailoversInARow(t *testing.T) {
+	t.Parallel()
+	for name, secondHasIt := range map[string]bool{"absent from both": false, "the second master has it": true} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t, rigOptions{replicas: 2, wired: true})
+			c, first, second := r.writer(), r.replicas[0], r.replicas[1]
+			first.Must("REPLICAOF", "127.0.0.1", "0")
+			if !secondHasIt {
+				second.Must("REPLICAOF", "127.0.0.1", "0")
+			}
+			r.wires[r.master].stick(fromServer, "")
+			r.send(c, "INCR n")
+			if r.waitValue(r.master, "n", "1"); secondHasIt {
+				r.waitValue(second, "n", "1")
+			}
+			r.master.Kill()
+
+			// The write is proved absent from the first successor, is sent there, and is lost again.
+			r.wires[first] = r.wire(first.Addr)
+			r.wires[first].stickLater(toServer, "INCR")
+			r.promote(first)
+			r.announce()
+			r.Wait("the second attempt", func() bool { return r.wires[first].holds("INCR") })
+			faults["kill"](r)
+			if secondHasIt {
+				r.expect(c, "-UNCERTAIN")
+			} else {
+				r.expect(c, "1")
+			}
+			r.expectValue(second, "n", "1")
+		})
+	}
+}
+
+func TestUserWhoMayNotPublishGetsNoProof(t *testing.T) {
+	t.Parallel()
+	for name, rights := range map[string]string{"never could": "resetchannels", "could until just now": "&*"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t, rigOptions{replicas: 1, wired: true, redis: lab.RedisOptions{
+				Config: []string{"user app on >pw ~* +@all " + rights},
+			}})
+			c := r.client()
+			c.Must("AUTH", "app", "pw")
+			c.Must("SET", "n", "-1")
+			c.Must("INCR", "n")
+			r.master.Must("ACL", "SETUSER", "app", "resetchannels")
+			r.replicas[0].Must("ACL", "SETUSER", "app", "resetchannels")
+			r.loseReply(c, "1", "INCR n")
+			faults["kill"](r)
+			r.expect(c, "-UNCERTAIN")
+			c.Expect("2", "INCR", "n")
+			if said := strings.Count(r.logs.String(), "may not publish markers"); said != 1 {
+				t.Errorf("the log says so %d times", said)
+			}
+		})
+	}
+}
+
+func TestWithoutMarkersNothingIsPublishedOrProved(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, config: Config{DisableMarkers: true}})
+	c := r.client()
+	r.master.Must("CONFIG", "RESETSTAT")
+	c.Must("SET", "n", "0")
+	c.Must("SET", "n", "0")
+	if r.master.Executed("publish") {
+		t.Error("a marker was published")
+	}
+	r.sync()
+	r.master.Freeze()
+	r.send(c, "INCR n", "GET n")
+	r.replaceMaster()
+	r.expect(c, "-UNCERTAIN", "0")
+}
+
+func TestShutdownIsNotSentToTheNextMaster(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1})
+	c := r.writer()
+	r.send(c, "SHUTDOWN NOSAVE NOW")
+	r.master.WaitExit()
+	r.replaceMaster()
+	r.expect(c, "-UNCERTAIN")
+	c.Expect("PONG", "PING")
+}
+
+func TestLateSuccessOfAFormerMasterIsNotPassedOn(t *testing.T) {
+	t.Parallel()
+	for name, calledDown := range map[string]bool{"called down": true, "replaced unannounced": false} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t, rigOptions{replicas: 1, wired: true})
+			c, old := r.writer(), r.master
+			r.wires[old].stick(fromServer, "")
+			r.promote(r.replicas[0])
+			r.master.Must("SET", "n", "100")
+			r.send(c, "INCR n")
+			r.Wait("the old master's reply", func() bool { return r.wires[old].holds(":1\r\n") })
+			if calledDown {
+				r.setRoute(Route{Master: r.addrOf(old), RunID: r.runIDs[old], Hold: "down", MasterDown: true})
+			}
+			r.announce()
+			r.wires[old].release()
+			r.expect(c, "101")
+		})
+	}
+}
+
+func TestPausedWritesFollowASwitchover(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1})
+	plain, script, tx, open, publisher := r.writer(), r.client(), r.client(), r.client(), r.client()
+	for _, c := range []*lab.Client{script, tx, publisher} {
+		c.Must("PING")
+	}
+	r.send(open, "MULTI", "INCR o")
+	r.expect(open, "OK", "QUEUED")
+	r.handOver()
+	// The proxy has yet to hear of it, so all these reach a replica.
+	r.send(plain, "INCR n", "GET n")
+	r.send(script, "EVAL return(redis.call('incr','s')) 0")
+	r.send(tx, "MULTI", "GET t", "INCR t", "EXEC")
+	r.send(open, "EXEC")
+	r.send(publisher, "INCR p", "PUBLISH c m", "INCR p")
+	r.waitStats("the refusals", func(s Stats) bool { return s.Holding == 5 })
+	r.announce()
+	r.expect(plain, "1", "1")
+	r.expect(script, "1")
+	r.expect(tx, "OK", "QUEUED", "QUEUED", "[nil 1]")
+	r.expect(open, "[1]")
+	r.expect(publisher, "1", "0", "2")
+}
+
+func TestSwitchoversUnderLoadAreFlawless(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 2})
+	through := []lab.Endpoint{{Addr: r.addr}}
+	ledger := r.Ledger(lab.LedgerOptions{Through: through, Clients: 6, Pipeline: 4, Pause: ledgerPause})
+	for range 6 {
+		ledger.WaitProgress()
+		r.sync()
+		r.switchOver()
+	}
+	ledger.WaitProgress()
+	if report := ledger.Audit(r.master); !report.Flawless() {
+		t.Error(report)
+	}
+}
+
+func TestCrashesUnderLoadDoubleNothing(t *testing.T) {
+	t.Parallel()
+	for name, durable := range map[string]bool{"default": false, "durable": true} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t, rigOptions{replicas: 2, config: Config{Durable: durable}})
+			ledger := r.Ledger(lab.LedgerOptions{Through: []lab.Endpoint{{Addr: r.addr}}, Pipeline: 2, Pause: ledgerPause})
+			for range 3 {
+				ledger.WaitProgress()
+				old := r.master
+				old.Kill()
+				r.freshestFirst()
+				r.replaceMaster()
+				old.RestartEmpty()
+				old.Follow(r.master)
+				r.runIDs[old], r.replicas = old.RunID(), append(r.replicas, old)
+				r.announce()
+				r.sync()
+			}
+			ledger.WaitProgress()
+			if report := ledger.Audit(r.master); !report.Unnoticed() || durable && report.Lost > 0 {
+				t.Error(report)
+			}
+		})
+	}
+}
