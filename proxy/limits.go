@@ -90,22 +90,40 @@ func (l *loop) memory() int64 { return l.buffers.Lent() + int64(l.spare.lent*req
 // enforceBudget gets rid of the largest users of memory until the rest fit.
 func (l *loop) enforceBudget() {
 	for l.memory() > l.config.MaxBufferedBytes {
-		var largest *session
-		most := 0
-		for s := range l.sessions {
-			if size := s.footprint(); size > most {
-				largest, most = s, size
-			}
-		}
-		if largest == nil {
+		s, k := l.largestUser()
+		if s == nil && k == nil {
 			return
 		}
-		largest.drop("it has the most buffered, and the limit on buffered bytes is reached")
-		if largest.out.Len() == 0 && largest.scanner.Needs() > 0 {
-			_, _ = largest.socket.Write(redcon.AppendError(nil, "ERR the proxy's limit on buffered bytes is reached"))
+		if s != nil {
+			s.drop("it has the most buffered, and the limit on buffered bytes is reached")
+			if s.out.Len() == 0 {
+				_, _ = s.socket.Write(redcon.AppendError(nil, "ERR the proxy's limit on buffered bytes is reached"))
+			}
+			s.close()
 		}
-		largest.close()
+		if k != nil {
+			k.close()
+		}
 	}
+}
+
+// largestUser returns the session that has the most buffered, or the link that has and whose reply that is.
+func (l *loop) largestUser() (largest *session, largestLink *link) {
+	most := 0
+	for s := range l.sessions {
+		if size := s.footprint(); size > most {
+			largest, most = s, size
+		}
+	}
+	for k := range l.links {
+		if size := k.in.Size(); size > most {
+			largest, largestLink, most = k.owner, k, size
+			if k.owner == nil && !k.inFlight.empty() {
+				largest = k.inFlight.head.session
+			}
+		}
+	}
+	return largest, largestLink
 }
 
 func (s *session) footprint() int {
@@ -115,9 +133,6 @@ func (s *session) footprint() int {
 	}
 	for r := s.answered.head; r != nil; r = r.next {
 		size += len(r.reply)
-	}
-	if s.link != nil && s.link.inFlight.head != nil && s.link.inFlight.head.session == s {
-		size += s.link.in.Size()
 	}
 	return size
 }

@@ -60,6 +60,11 @@ func TestLargestUserOfMemoryIsDisconnected(t *testing.T) {
 	_, _ = greedy.Conn.Write(lab.Encode("SET", "k", strings.Repeat("v", 20<<20)))
 	r.expect(greedy, "-ERR the proxy's limit on buffered bytes")
 	r.expectLog("limit on buffered bytes")
+
+	r.master.Must("SETRANGE", "big", "20000000", "v")
+	greedy = r.writer()
+	greedy.Send("GET", "big")
+	r.expect(greedy, "-ERR the proxy's limit on buffered bytes")
 	modest.Expect("1", "INCR", "n")
 }
 

@@ -85,6 +85,7 @@ func (k *link) flush() {
 	if err != nil {
 		// Redis may have said why. Reading finds that, and then the end.
 		k.out.Reset(&k.buffers)
+		k.socket.CloseWrite()
 		k.hungUp = true
 	}
 	if k.finishing && k.out.Len() == 0 {

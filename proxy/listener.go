@@ -78,7 +78,7 @@ func (l *loop) listen(target upstream.Target, failures int) *listener {
 		tracks = !replies[0].IsError() && !replies[1].IsError()
 		return subscribe(c, channel)
 	}, func(socket *poll.Socket, conn *upstream.Conn, err error) {
-		var refusal upstream.Refusal
+		var refusal upstream.ReplyError
 		if errors.As(err, &refusal) || err == nil && !tracks {
 			l.warnOnce("replica "+target.Addr, "the sidecar's login cannot follow markers on a replica",
 				"addr", target.Addr, "needs", "+subscribe +client|tracking &"+MarkerChannels)
@@ -102,7 +102,7 @@ func subscribe(c *upstream.Conn, channel string) error {
 	case err != nil:
 		return err
 	case replies[0].IsError():
-		return upstream.Refusal(replies[0].Text)
+		return upstream.ReplyError(replies[0].Text)
 	case replies[0].Item(0).String() != "subscribe":
 		return errors.New("the replica is loading its data")
 	}

@@ -17,10 +17,10 @@ type profile struct {
 	resp3          bool
 }
 
-// loginDenied is Redis's refusal of a profile that it, or a former master, once accepted.
-type loginDenied string
+// loginError is Redis's refusal of a profile that it, or a former master, once accepted.
+type loginError string
 
-func (e loginDenied) Error() string { return string(e) }
+func (e loginError) Error() string { return string(e) }
 
 // logIn turns a connection of the sidecar's into one with this profile.
 // RESET drops the sidecar's login, and nothing else is sent unless it did.
@@ -42,9 +42,9 @@ func (p profile) logIn(c *upstream.Conn) error {
 		return nil
 	}
 	err := c.Must(steps...)
-	var refusal upstream.Refusal
+	var refusal upstream.ReplyError
 	if errors.As(err, &refusal) && !hasPrefix([]byte(refusal), "BUSY") {
-		return loginDenied(refusal)
+		return loginError(refusal)
 	}
 	return err
 }

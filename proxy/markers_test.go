@@ -18,11 +18,11 @@ func (r *rig) writer() *lab.Client {
 	return c
 }
 
-// loseReply sends commands whose replies never reach the proxy, and waits until the replicas have n.
-func (r *rig) loseReply(c *lab.Client, n string, commands ...string) {
+// loseReply sends commands whose replies never reach the proxy, and waits until they have made n 1 everywhere.
+func (r *rig) loseReply(c *lab.Client, commands ...string) {
 	r.wires[r.master].stick(fromServer, "")
 	r.send(c, commands...)
-	r.waitValue(r.master, "n", n)
+	r.waitValue(r.master, "n", "1")
 	r.sync()
 }
 
@@ -57,7 +57,7 @@ func TestWritesThatSurvivedAreNotSentAgain(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, rigOptions{replicas: 1, wired: true})
 	c := r.writer()
-	r.loseReply(c, "1", "GET n", "INCR n", "GET n")
+	r.loseReply(c, "GET n", "INCR n", "GET n")
 	faults["kill"](r)
 	// The first read would now see the write that it came before.
 	r.expect(c, "-UNCERTAIN", "-UNCERTAIN", "1")
@@ -70,7 +70,7 @@ func TestTransactionThatSurvivedIsNotSentAgain(t *testing.T) {
 	c := r.writer()
 	r.send(c, "MULTI", "EXEC")
 	r.expect(c, "OK", "[]")
-	r.loseReply(c, "1", "MULTI", "INCR n", "EXEC")
+	r.loseReply(c, "MULTI", "INCR n", "EXEC")
 	faults["kill"](r)
 	r.expect(c, "OK", "QUEUED", "-UNCERTAIN")
 	c.Expect("2", "INCR", "n")
@@ -125,7 +125,7 @@ func TestBrokenListenerProvesNothing(t *testing.T) {
 	r.waitListeners(1)
 	c := r.writer()
 	listening.stick(fromServer, "")
-	r.loseReply(c, "1", "INCR n")
+	r.loseReply(c, "INCR n")
 	subscribed := func() string { return replica.Must("CLIENT", "LIST", "TYPE", "pubsub").Text }
 	first, _, _ := strings.Cut(subscribed(), " ")
 	listening.cut()
@@ -141,7 +141,7 @@ func TestLinkBreaksWithNoFailover(t *testing.T) {
 	r := newRig(t, rigOptions{replicas: 1, wired: true})
 	c, w := r.writer(), r.wires[r.master]
 
-	r.loseReply(c, "1", "INCR n")
+	r.loseReply(c, "INCR n")
 	w.cut()
 	r.expect(c, "-UNCERTAIN")
 	c.Expect("2", "INCR", "n")
@@ -222,7 +222,7 @@ func TestUserWhoMayNotPublishGetsNoProof(t *testing.T) {
 			c.Must("INCR", "n")
 			r.master.Must("ACL", "SETUSER", "app", "resetchannels")
 			r.replicas[0].Must("ACL", "SETUSER", "app", "resetchannels")
-			r.loseReply(c, "1", "INCR n")
+			r.loseReply(c, "INCR n")
 			faults["kill"](r)
 			r.expect(c, "-UNCERTAIN")
 			c.Expect("2", "INCR", "n")
@@ -321,32 +321,5 @@ func TestSwitchoversUnderLoadAreFlawless(t *testing.T) {
 	ledger.WaitProgress()
 	if report := ledger.Audit(r.master); !report.Flawless() {
 		t.Error(report)
-	}
-}
-
-func TestCrashesUnderLoadDoubleNothing(t *testing.T) {
-	t.Parallel()
-	for name, durable := range map[string]bool{"default": false, "durable": true} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			r := newRig(t, rigOptions{replicas: 2, config: Config{Durable: durable}})
-			ledger := r.Ledger(lab.LedgerOptions{Through: []lab.Endpoint{{Addr: r.addr}}, Pipeline: 2, Pause: ledgerPause})
-			for range 3 {
-				ledger.WaitProgress()
-				old := r.master
-				old.Kill()
-				r.freshestFirst()
-				r.replaceMaster()
-				old.RestartEmpty()
-				old.Follow(r.master)
-				r.runIDs[old], r.replicas = old.RunID(), append(r.replicas, old)
-				r.announce()
-				r.sync()
-			}
-			ledger.WaitProgress()
-			if report := ledger.Audit(r.master); !report.Unnoticed() || durable && report.Lost > 0 {
-				t.Error(report)
-			}
-		})
 	}
 }

@@ -215,7 +215,7 @@ func (p *pool) opened(socket *poll.Socket, conn *upstream.Conn) *link {
 
 func (p *pool) failedToOpen(s *session, err error) {
 	srv := p.server
-	if denied := loginDenied(""); errors.As(err, &denied) {
+	if denied := loginError(""); errors.As(err, &denied) {
 		p.accepted, srv.problem = false, nil
 		if s != nil && s.profile == p.profile {
 			s.drop("its login or database is no longer accepted by " + srv.Addr + ": " + string(denied))

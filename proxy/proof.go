@@ -122,7 +122,7 @@ func (l *loop) startInquiry() {
 	var replies []resp.Value
 	l.visit(srv, func(c *upstream.Conn) (err error) {
 		if replies, err = c.Ask(commands...); err == nil && replies[len(dangling)].IsError() {
-			err = upstream.Refusal(replies[len(dangling)].Text)
+			err = upstream.ReplyError(replies[len(dangling)].Text)
 		}
 		return err
 	}, func(err error) {
@@ -130,7 +130,7 @@ func (l *loop) startInquiry() {
 			return
 		}
 		l.inquiring = nil
-		var refusal upstream.Refusal
+		var refusal upstream.ReplyError
 		if q.denied = errors.As(err, &refusal) && hasPrefix([]byte(refusal), "NOPERM"); q.denied {
 			l.warnOnce("inquiry", "the sidecar's login may not publish markers, so no write can be proved absent",
 				"needs", "+publish &"+MarkerChannels)

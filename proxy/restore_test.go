@@ -121,7 +121,7 @@ var stories = map[string]story{
 			}
 		}
 	},
-	"scripts": func(r *rig, c *lab.Client) func(*rig) {
+	"scripts": func(_ *rig, c *lab.Client) func(*rig) {
 		flushed := c.Must("SCRIPT", "LOAD", "return 0").Text
 		c.Must("SCRIPT", "FLUSH")
 		loaded := c.Must("SCRIPT", "LOAD", "return redis.call('incr', 'scripted')").Text

@@ -62,10 +62,10 @@ type Conn struct {
 	reader *resp.Reader
 }
 
-// A Refusal is an error reply.
-type Refusal string
+// A ReplyError is an error reply.
+type ReplyError string
 
-func (r Refusal) Error() string { return string(r) }
+func (r ReplyError) Error() string { return string(r) }
 
 // Visit connects to the target and runs talk, all within the Dialer's timeout.
 // On success the connection is the caller's, with no deadline.
@@ -188,12 +188,12 @@ func (c *Conn) Ask(commands ...resp.Command) ([]resp.Value, error) {
 	return replies, nil
 }
 
-// Must is Ask for commands that all have to succeed. An error reply comes back as a Refusal.
+// Must is Ask for commands that all have to succeed. An error reply comes back as a ReplyError.
 func (c *Conn) Must(commands ...resp.Command) error {
 	replies, err := c.Ask(commands...)
 	for _, reply := range replies {
 		if reply.IsError() {
-			return Refusal(reply.Text)
+			return ReplyError(reply.Text)
 		}
 	}
 	return err
