@@ -59,6 +59,7 @@ func run(p plan) error {
 		return err
 	}
 	background.Go(func() { s.fail(s.gossip(ctx)) })
+	background.Go(func() { s.followLogins(ctx) })
 	for _, master := range s.monitor.Status().Masters {
 		// Not waited for: it may be in the middle of a dial, and leaves nothing behind.
 		go s.checkRights(ctx, master)
