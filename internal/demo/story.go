@@ -23,6 +23,7 @@ type demo struct {
 // A fault is something that happens to the master, and how the master returns from it.
 type fault struct {
 	heading string
+	effect  string
 	strike  func(*demo, *lab.Redis)
 	mend    func(*lab.Redis)
 }
@@ -30,16 +31,19 @@ type fault struct {
 var faults = map[string]fault{
 	"kill": {
 		heading: "Kill the master with SIGKILL",
+		effect:  "is killed",
 		strike:  func(_ *demo, master *lab.Redis) { master.Kill() },
 		mend:    (*lab.Redis).RestartEmpty,
 	},
 	"freeze": {
 		heading: "Freeze the master with SIGSTOP; after 3 s of silence it counts as down",
+		effect:  "is frozen, with its connections open",
 		strike:  func(_ *demo, master *lab.Redis) { master.Freeze() },
 		mend:    (*lab.Redis).Thaw,
 	},
 	"switchover": {
 		heading: "Ask for a planned switchover: mooring failover",
+		effect:  "is to hand over",
 		strike: func(d *demo, _ *lab.Redis) {
 			if output, code := d.fleet.Sidecars[0].Run("failover"); code != 0 {
 				d.lab.Fatalf("mooring failover: %s", output)
@@ -106,7 +110,7 @@ func (d *demo) startFleet() {
 func (d *demo) failOver(ledger *lab.Ledger) (master *lab.Redis) {
 	fault, old := faults[d.fault], d.fleet.Master()
 	d.screen.heading(fault.heading)
-	d.screen.event(red, d.nodeName(old.Addr), "%s", d.fault)
+	d.screen.event(red, d.nodeName(old.Addr), "%s", fault.effect)
 	fault.strike(d, old)
 	d.fleet.WaitNewMaster(old)
 	ledger.WaitProgress()
@@ -148,7 +152,8 @@ func (d *demo) conclude(report lab.Report, master *lab.Redis) {
 		d.lab.Fatalf("the client noticed the failover: %v", report)
 	}
 	if !d.stay {
-		d.screen.say(faint, "\n   More: make demo ARGS=-stay, ARGS=-fault=freeze, ARGS=-fault=switchover")
+		d.screen.say(plain, "")
+		d.screen.say(faint, "More: make demo ARGS=-stay, ARGS=-fault=freeze, ARGS=-fault=switchover")
 	}
 }
 

@@ -49,7 +49,8 @@ func (d *demo) describe(event, payload string) string {
 	if event == "+switch-master" {
 		words = words[1:]
 	}
-	if len(words) < 4 {
+	// After a switch the former master is reported down once more, as a replica.
+	if len(words) < 4 || event == "+sdown" && words[0] != "master" {
 		return ""
 	}
 	return strings.Replace(eventTexts[event], "NODE", d.nodeName(net.JoinHostPort(words[2], words[3])), 1)
