@@ -208,6 +208,33 @@ func TestTwoFailoversInARow(t *testing.T) {
 	}
 }
 
+func TestProofEndsWithTheMasterThatItWasFor(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 2, wired: true})
+	c, first, second := r.writer(), r.replicas[0], r.replicas[1]
+	first.Must("REPLICAOF", "127.0.0.1", "0")
+	r.wires[r.master].stick(fromServer, "")
+	r.send(c, "INCR n")
+	r.waitValue(second, "n", "1")
+	r.master.Kill()
+
+	// The write is absent from the first successor, which is demoted before it can run it.
+	w := r.wire(first.Addr)
+	w.stickLater(toServer, "INCR")
+	r.wires[first] = w
+	r.promote(first)
+	r.announce()
+	r.Wait("the second attempt", func() bool { return w.holds("INCR") })
+	first.Must("REPLICAOF", "127.0.0.1", "0")
+	w.release()
+	r.waitStats("the refusals", func(s Stats) bool { return s.Replayed >= 3 })
+
+	r.promote(second)
+	r.announce()
+	r.expect(c, "-UNCERTAIN")
+	r.expectValue(second, "n", "1")
+}
+
 func TestUserWhoMayNotPublishGetsNoProof(t *testing.T) {
 	t.Parallel()
 	for name, rights := range map[string]string{"never could": "resetchannels", "could until just now": "&*"} {
