@@ -46,7 +46,7 @@ func TestDebiansConfRunsAsADaemon(t *testing.T) {
 	}
 	daemon, err := os.FindProcess(pid)
 	l.Check(err)
-	defer daemon.Kill()
+	t.Cleanup(func() { _ = daemon.Kill() }) // It is gone already, unless the test has failed.
 	if got := w.Info("server")["process_id"]; code != 0 || got != strconv.Itoa(pid) || w.Log() != "" {
 		t.Fatalf("exit code %d, process %q answers and not %d, output %q", code, got, pid, w.Log())
 	}

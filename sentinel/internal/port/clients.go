@@ -208,8 +208,9 @@ func (c *call) clientPause() error {
 	if len(c.args) > 2 {
 		return c.wrongSubcommandArity()
 	}
-	all, err := true, error(nil)
+	all := true
 	if len(c.args) == 2 {
+		var err error
 		if all, err = either(c.args[1], "all", "write"); err != nil {
 			return refuse("CLIENT PAUSE mode must be WRITE or ALL")
 		}

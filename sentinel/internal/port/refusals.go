@@ -44,7 +44,7 @@ func (c *call) aclLog() error {
 	log := &c.server.refusals
 	log.mu.Lock()
 	defer log.mu.Unlock()
-	count, ok := int64(10), true
+	count := int64(10)
 	switch {
 	case len(c.args) > 1:
 		return c.wrongSubcommandArity()
@@ -52,6 +52,7 @@ func (c *call) aclLog() error {
 		log.entries = nil
 		return c.ok()
 	case len(c.args) == 1:
+		var ok bool
 		if count, ok = parseInt(c.args[0]); !ok {
 			return errNotInteger
 		}

@@ -20,11 +20,11 @@ type fixture struct {
 }
 
 // start makes a script whose body finds its own path in $0.
-func start(t *testing.T, body string, maxRuntime time.Duration) fixture {
+func start(t *testing.T, body string) fixture {
 	f := fixture{Lab: lab.New(t), events: make(chan string, 100)}
 	f.path = f.WriteFile("script", "#!/bin/sh\n"+body+"\n")
 	f.Check(os.Chmod(f.path, 0o755))
-	f.Runner = Start(maxRuntime, time.Millisecond, slog.New(slog.DiscardHandler), func(event, payload string) {
+	f.Runner = Start(time.Minute, time.Millisecond, slog.New(slog.DiscardHandler), func(event, payload string) {
 		f.events <- event + " " + payload
 	})
 	t.Cleanup(f.Close)
@@ -51,7 +51,7 @@ func (f fixture) output() string {
 }
 
 func TestArgumentsPassThroughNoShell(t *testing.T) {
-	f := start(t, `printf '[%s]' "$@" > "$0.out"`, time.Minute)
+	f := start(t, `printf '[%s]' "$@" > "$0.out"`)
 	f.Queue(f.path, "+sdown", "a b; $(echo c) `echo d` *")
 	if got, want := f.output(), "[+sdown][a b; $(echo c) `echo d` *]"; got != want {
 		t.Errorf("got %s, want %s", got, want)
@@ -63,7 +63,7 @@ func TestOnlyExitOneAndSignalsAreRetried(t *testing.T) {
 		ending, report string
 		runs           int
 	}{{"exit 1", " 0 1", maxRuns}, {"kill -9 $$", " 9 0", maxRuns}, {"exit 2", " 0 2", 1}} {
-		f := start(t, `printf x >> "$0.out"; `+c.ending, time.Minute)
+		f := start(t, `printf x >> "$0.out"; `+c.ending)
 		f.Queue(f.path)
 		f.expect("-script-error " + f.path + c.report)
 		if runs := len(f.output()); runs != c.runs {
@@ -73,13 +73,13 @@ func TestOnlyExitOneAndSignalsAreRetried(t *testing.T) {
 }
 
 func TestAMissingScriptIsReported(t *testing.T) {
-	f := start(t, "", time.Minute)
+	f := start(t, "")
 	f.Queue(f.path + "-gone")
 	f.expect("-script-error " + f.path + "-gone 0 2")
 }
 
 func TestAScriptThatOverrunsIsKilledAndWaitsForItsRetry(t *testing.T) {
-	f := start(t, "sleep 600", time.Minute)
+	f := start(t, "sleep 600")
 	f.SetTiming(50*time.Millisecond, time.Hour)
 	f.Queue(f.path)
 	f.expect("-script-timeout " + f.path + " ")
@@ -90,7 +90,7 @@ func TestAScriptThatOverrunsIsKilledAndWaitsForItsRetry(t *testing.T) {
 }
 
 func TestAFullQueueLosesItsOldestWaitingScript(t *testing.T) {
-	f := start(t, `while [ -e "$0" ]; do sleep 0.2; done`, time.Minute)
+	f := start(t, `while [ -e "$0" ]; do sleep 0.2; done`)
 	running := func() int {
 		return len(slices.DeleteFunc(f.Pending(), func(job Job) bool { return job.PID == 0 }))
 	}
