@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"net"
-	"net/netip"
 	"strconv"
 	"strings"
 )
@@ -52,8 +51,8 @@ func (a *Addr) UnmarshalText(text []byte) (err error) {
 }
 
 func (a Addr) isName() bool {
-	_, err := netip.ParseAddr(a.Host)
-	return err != nil
+	// No top-level domain is all digits, and no name has a colon.
+	return !strings.Contains(a.Host, ":") && (strings.Count(a.Host, ".") != 3 || strings.Trim(a.Host, "0123456789.") != "")
 }
 
 func (a Addr) less(b Addr) bool { return compareAddrs(a, b) < 0 }

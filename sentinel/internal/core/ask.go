@@ -137,8 +137,11 @@ func (g *group) takeSentinel(p *peer, config Config) {
 
 func (g *group) invite(p *peer, gossipAddr string) {
 	m := g.m
-	if m.gossipAddr != "" && gossipAddr != "" && !p.inGossip && p.present() && m.since(p.invitedAt) >= inviteEvery {
+	if m.gossipAddr != "" && gossipAddr != "" && !p.inGossip && p.present() && m.since(p.invitedAt) >= inviteEvery && g.turnToInvite() {
 		p.invitedAt = m.now
 		m.emit(JoinGossip{Addr: gossipAddr})
 	}
 }
+
+// turnToInvite keeps a newcomer to a large fleet from joining through everyone at once.
+func (g *group) turnToInvite() bool { return g.m.random(int64(g.crowd())) == 0 }

@@ -134,6 +134,7 @@ func (g *group) compareCandidates(a, b *node) int {
 		// Without a shared history, offsets say little.
 		prefer(a, b, func(n *node) bool { return n.position() == offLine && n.info.Keys > 0 }),
 		prefer(a, b, func(n *node) bool { return n.position() == offLine && len(n.info.Replicas) > 0 && n.info.Master }),
+		prefer(a, b, func(n *node) bool { return n.position() == offLine && n == g.master }),
 		prefer(a, b, func(n *node) bool { return n != g.master || n.info.RunID == g.runID || g.runID == "" }),
 		cmp.Compare(a.info.Priority, b.info.Priority),
 		byData,

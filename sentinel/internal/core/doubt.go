@@ -86,8 +86,8 @@ func (g *group) informedByVoters() bool {
 		slices.ContainsFunc(g.nodes, func(n *node) bool { return n.reachable() && n.listenedFor() >= g.startWindow(g.master) })
 }
 
-// informedByNodes trusts a majority of the Redis nodes, if they follow the
-// master and have carried no news for as long as news could take.
+// informedByNodes trusts a majority of the Redis nodes, if none of them
+// has been promoted and they have carried no news for as long as news could take.
 func (g *group) informedByNodes() bool {
 	window := g.listenWindow()
 	if !g.started {
@@ -96,17 +96,12 @@ func (g *group) informedByNodes() bool {
 	members := g.members()
 	agreeing := count(members, func(n *node) bool {
 		return n.freshSince(g.doubtSince) && n.reachable() && g.m.since(n.answeredAt) < g.settings.DownAfter/2 &&
-			(n == g.master || n.follows(g.master) || g.allReplicas())
+			(n == g.master || !n.mayHaveBeenPromoted())
 	})
 	listened := func(n *node) bool {
 		return n.reachable() && n.listenedFor() >= window && (!g.started || g.m.since(g.doubtSince) >= window || g.peerHelloAt >= g.doubtSince)
 	}
 	return 2*agreeing > len(members) && slices.ContainsFunc(members, listened)
-}
-
-// allReplicas reports whether every node answers and none is a master.
-func (g *group) allReplicas() bool {
-	return all(g.members(), func(n *node) bool { return n.reachable() && !n.info.Master })
 }
 
 // updateLapse tracks whether the fleet could have forgotten this sidecar, which

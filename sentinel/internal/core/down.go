@@ -66,7 +66,7 @@ func (g *group) masterProblem() string {
 		return "it has restarted without the data that a replica still has"
 	case g.runID != "" && n.info.RunID != g.runID && g.confirmations() > 0:
 		return "it has restarted, and may lack confirmed writes"
-	case !n.info.Master && n.infoAt-max(n.roleSince, g.configAt) > min(wrongRoleLimit, g.settings.DownAfter):
+	case n.parked() && n.infoAt >= g.configAt, !n.info.Master && n.infoAt-max(n.roleSince, g.configAt) > min(wrongRoleLimit, g.settings.DownAfter):
 		return "it reports that it is a replica"
 	case limit > 0 && n.rebootedAt != 0 && m.since(n.rebootedAt) > limit:
 		return "it has restarted and is still loading"

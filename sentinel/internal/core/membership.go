@@ -29,7 +29,7 @@ func (g *group) join() {
 		if !g.round(g.selfAt, (*peer).hasOurRoster) {
 			return
 		}
-	case !g.masterReachable() || !g.quietLongEnough():
+	case !g.noFleetExists() || !g.master.reachable() || g.master.listenedFor() < g.listenWindow():
 		return
 	}
 	// It must not tip an election that began before it was counted.
@@ -39,10 +39,10 @@ func (g *group) join() {
 	g.say(slog.LevelInfo, "this sidecar is now one of %d voters", g.voters())
 }
 
-func (g *group) masterReachable() bool { return g.master.reachable() }
-
-// quietLongEnough reports whether any existing voter would have been heard.
-func (g *group) quietLongEnough() bool { return g.master.listenedFor() >= g.listenWindow() }
+// noFleetExists reports whether no peer votes, and none may that has yet to tell.
+func (g *group) noFleetExists() bool {
+	return g.voters() == 0 && all(g.peers, func(p *peer) bool { return !p.present() || p.Stage == Joining && p.Generation > 0 })
+}
 
 // hasOurRoster reports whether its last answer showed that it had stored this
 // sidecar's entries. A Redis Sentinel has its own list, from the hellos.

@@ -15,7 +15,9 @@ type node struct {
 	g *group
 	// addr holds an IP address, or a name until that first resolves.
 	addr Addr
-	name string
+	// ipText is addr as routes spell it, or empty while that is a name.
+	ipText string
+	name   string
 	// moved is set when its name has gone to another address.
 	moved bool
 	// member is set for the master and its replicas. The rest are seeds, or
@@ -134,6 +136,9 @@ func (g *group) nodeAt(addr Addr) *node {
 			if ips := g.m.lookUp(addr.Host).ips; len(ips) > 0 {
 				n.addr.Host = ips[0]
 			}
+		}
+		if !n.addr.isName() {
+			n.ipText = n.addr.String()
 		}
 		g.nodes = append(g.nodes, n)
 	}

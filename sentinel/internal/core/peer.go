@@ -182,7 +182,7 @@ func (m *Machine) SetGossipAddr(addr string) {
 	m.gossipAddr = addr
 	for _, g := range m.groups {
 		for _, p := range g.peers {
-			p.owed = p.present()
+			g.invite(p, p.view.GossipAddr)
 		}
 	}
 }

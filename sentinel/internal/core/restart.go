@@ -17,11 +17,11 @@ func (g *group) verifyMaster() {
 		g.followHistory()
 		return
 	}
-	if g.masterLostData() || !g.mayTrustNewProcess() {
+	if !n.freshSince(g.configAt) || !g.mayTrustNewProcess() {
 		return
 	}
 	if g.runID != "" {
-		g.say(slog.LevelWarn, "master %s has restarted, and stays master: no reachable replica has more of the data", n.announced())
+		g.say(slog.LevelWarn, "master %s has restarted, and stays master: no replica in reach has more of the data", n.announced())
 	}
 	g.runID, g.history = n.info.RunID, g.history.continuedBy(&n.info, n.position())
 	g.m.changed()
@@ -47,31 +47,66 @@ func (g *group) followHistory() {
 }
 
 func (g *group) mayTrustNewProcess() bool {
-	if g.confirmations() > 0 {
-		// Only an election can replace a process that has confirmed writes, so
-		// make sure that the fleet knows of none.
-		return g.runID == "" && g.doubtSince == 0 && (g.voters() == 0 || g.heardSince(g.configAt))
-	}
-	if g.history.ID == "" || g.runID == "" && g.master.position() != offLine {
+	master := g.master
+	durable := g.confirmations() > 0
+	switch {
+	case durable && g.runID != "":
+		return false // Only an election can replace a process that has confirmed writes.
+	case g.masterLostData():
+		// Where most voters have long taken it, and written to it, the matter is settled.
+		took := func(p *peer) bool {
+			return p.answeredAt >= master.bootedAt && p.view.Config.Epoch == g.epoch && p.view.Config.RunID == master.info.RunID
+		}
+		return !durable && g.majority(false, took)
+	case durable:
+		return g.doubtSince == 0 && (g.noFleetExists() || g.heardSince(g.configAt))
+	case g.runID == "" && master.position() != offLine:
 		return true
+	case g.doubtSince != 0:
+		return false // The fleet may know what this process has lost.
 	}
-	return all(g.replicas(), func(n *node) bool { return n.freshSince(g.master.bootedAt) || n.down() })
+	return all(g.replicas(), g.cannotHaveMore)
 }
 
-// masterLostData reports whether another process now sits at the master's
-// address, with less of the set's data than a replica has.
+// cannotHaveMore reports whether a replica is no reason to wait before a new
+// master process is trusted. One that is silent may only be cut off, and is
+// waited for as long as it would still count.
+func (g *group) cannotHaveMore(n *node) bool {
+	master := g.master
+	switch {
+	case n.freshSince(master.bootedAt), g.runID == "" && n.listing.Online:
+		return true
+	case !n.down():
+		return false
+	}
+	suspect := master.position() == offLine && master.info.Keys == 0 && n.refusedSince == 0 && n.syncedRunID != ""
+	return !suspect || g.m.since(master.bootedAt) > g.m.settings.ForgetAfter
+}
+
+// masterLostData reports whether a process that is not the verified one sits at
+// the master's address, with less of the set's data than a replica has.
 func (g *group) masterLostData() bool {
 	master := g.master
 	if master.info.RunID == g.runID || master.infoAt < g.configAt {
 		return false
 	}
-	position := master.position()
-	if g.runID == "" && position != offLine {
+	if g.runID == "" && master.position() != offLine {
 		return false // It was chosen by an election that this sidecar has only heard of.
 	}
-	return slices.ContainsFunc(g.replicas(), func(n *node) bool {
-		return n.identity == ours && !n.down() && g.history.includes(&n.info) && n.position() > position
-	})
+	return slices.ContainsFunc(g.replicas(), (*node).hasMoreThanMaster)
+}
+
+func (n *node) hasMoreThanMaster() bool {
+	g, master := n.g, n.g.master
+	switch {
+	case n.down() || n.identity == stranger:
+		return false
+	case g.history.includes(&n.info):
+		return n.position() > master.position()
+	}
+	// Without a history to go by, an empty master is still no match for a full replica.
+	return master.position() == offLine && master.info.Master && master.info.Keys == 0 && !master.info.Loading &&
+		n.info.Keys > 0 && !n.info.LinkUp && (n.parked() || n.follows(master))
 }
 
 // protectReplicas parks replicas before they copy a master that has lost its
@@ -82,7 +117,7 @@ func (g *group) protectReplicas() {
 		return
 	}
 	for _, n := range g.replicas() {
-		if n.usable() && n.changeSent == 0 && n.follows(master) && n.position() > master.position() && n.mayRetryChange() {
+		if n.usable() && n.changeSent == 0 && n.follows(master) && n.hasMoreThanMaster() && n.mayRetryChange() {
 			g.step(slog.LevelWarn, "detaching replica %s, so that it does not copy the restarted master", n.announced())
 			n.change(Command{Op: OpPark})
 		}

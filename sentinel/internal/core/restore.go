@@ -93,12 +93,15 @@ func (g *group) restoreNodes(stored MasterState) {
 func (g *group) restoreRoster(stored MasterState) {
 	m := g.m
 	g.self = Member{ID: m.id}
+	listed := map[string]bool{}
+	for _, known := range stored.Peers {
+		listed[known.ID] = true
+	}
 	for _, entry := range stored.Memory.Roster {
-		listed := slices.ContainsFunc(stored.Peers, func(p KnownPeer) bool { return p.ID == entry.ID })
 		switch {
 		case entry.ID == m.id:
 			g.self = entry
-		case listed == (entry.Stage != Gone) && g.peer(entry.ID) == nil:
+		case listed[entry.ID] == (entry.Stage != Gone) && g.peer(entry.ID) == nil:
 			g.addPeer(entry, false)
 		}
 	}
@@ -112,9 +115,11 @@ func (g *group) restoreRoster(stored MasterState) {
 	switch {
 	case !m.settings.Voter:
 		g.setStage(Gone)
-	case g.self.Stage > Voting:
+	case g.self.Generation == 0 && len(stored.Peers) > 0:
+		// Redis Sentinel wrote this state, and its peers count this ID already.
+		g.self.Generation = 1
+		g.setStage(Voting)
+	case g.self.Generation == 0, g.self.Stage > Voting:
 		g.setStage(Joining)
-	case len(stored.Memory.Roster) == 0 && len(stored.Peers) > 0:
-		g.setStage(Voting) // Redis Sentinel wrote this state, and its peers count this ID already.
 	}
 }

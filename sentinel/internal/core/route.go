@@ -73,7 +73,7 @@ func (g *group) holdReason() string {
 	case master.down():
 		return "the master is down: " + master.downReason
 	case g.runID == "", master.infoAt >= g.configAt && master.current() && master.info.RunID != g.runID:
-		return "the master is being verified"
+		return "the master is a new process, and is being compared with its replicas"
 	case master.infoAt >= g.configAt && master.current() && !master.info.Master:
 		return "the master has become a replica"
 	case g.plansHandOver() && g.attempt.phase < repointing, g.m.now < g.handOverUntil:
@@ -83,15 +83,17 @@ func (g *group) holdReason() string {
 }
 
 func (g *group) publishRoute() {
+	var room [8]RouteReplica
 	route := Route{RunID: g.runID, Epoch: g.epoch, Hold: g.holdReason(), MasterDown: g.masterDown()}
-	if g.master != nil && !g.master.addr.isName() {
-		route.Master = g.master.addr.String()
+	replicas := room[:0]
+	if g.master != nil {
+		route.Master = g.master.ipText
 	}
 	for _, n := range g.replicas() {
 		// A link that is being redialled does not take a replica off the list.
 		if n.identity == ours && !n.down() {
-			route.Replicas = append(route.Replicas, RouteReplica{
-				Addr: n.addr.String(), RunID: n.info.RunID,
+			replicas = append(replicas, RouteReplica{
+				Addr: n.ipText, RunID: n.info.RunID,
 				Promotable: !n.neverMaster, Readable: n.readable && g.doubtSince == 0, Confirms: n.confirms(),
 			})
 		}
@@ -99,13 +101,11 @@ func (g *group) publishRoute() {
 	if g.master == nil && g.m.since(g.selfAt) > 3*g.listenWindow() {
 		g.warnOnChange("start", route.Hold)
 	}
-	if !route.equal(g.route) {
+	last := g.route
+	if route.Master != last.Master || route.RunID != last.RunID || route.Epoch != last.Epoch ||
+		route.Hold != last.Hold || route.MasterDown != last.MasterDown || !slices.Equal(replicas, last.Replicas) {
+		route.Replicas = append([]RouteReplica(nil), replicas...)
 		g.route = route
 		g.m.emit(Reroute{Name: g.settings.Name, Route: route})
 	}
-}
-
-func (r Route) equal(other Route) bool {
-	return r.Master == other.Master && r.RunID == other.RunID && r.Epoch == other.Epoch &&
-		r.Hold == other.Hold && r.MasterDown == other.MasterDown && slices.Equal(r.Replicas, other.Replicas)
 }

@@ -57,7 +57,8 @@ const (
 )
 
 // Member is one sidecar's entry in the roster. Of two entries for an ID, the
-// higher generation wins, and within a generation the later stage.
+// higher generation wins, and within a generation the later stage. A sidecar
+// starts at generation 1; 0 stands for one that is known by its hello alone.
 type Member struct {
 	ID         string `json:"id"`
 	Addr       Addr   `json:"addr"`

@@ -112,6 +112,10 @@ func (c *connection) command(command core.Command) {
 
 func (r *redis) publish(hello string) {
 	r.w.watch(r, core.OpHello)
+	r.deliverHello(hello)
+}
+
+func (r *redis) deliverHello(hello string) {
 	for _, c := range r.clients {
 		r.w.hellos++
 		r.w.send(&c.in, func() {
@@ -196,7 +200,7 @@ func (s *sidecar) ask(ask core.Ask) {
 			w.send(&stream{from: &s.host, to: &s.host}, func() { finish(core.Answer{Problem: "timeout"}) })
 		}
 	})
-	peer := w.sidecarAt(ask.Addr)
+	peer := w.listeners[ask.Addr]
 	if peer == nil {
 		return
 	}

@@ -155,14 +155,12 @@ func (w *world) restartSidecars() {
 
 // mayRetire keeps those that are gone for good to a minority of the voters
 // that they leave. Beyond that only an operator can be sure to get a fleet going.
-func (w *world) mayRetire() bool {
+func (w *world) mayRetire(leaver *sidecar) bool {
 	retired, staying := 1, -1
 	for _, s := range w.sidecars {
 		if s.retired {
 			retired++
-		} else if s.disk != nil && slices.ContainsFunc(s.disk.Masters[0].Memory.Roster, func(e core.Member) bool {
-			return e.ID == s.id && e.Stage == core.Voting
-		}) {
+		} else if s.up && !s.paused && s.side == leaver.side && s.status().Standing == "voter" {
 			staying++
 		}
 	}
@@ -172,7 +170,7 @@ func (w *world) mayRetire() bool {
 // replaceSidecar is a crash without state: a new ID, at the same address or another.
 func (w *world) replaceSidecar() {
 	w.anyRunning(func(old *sidecar) {
-		if !w.mayRetire() {
+		if !w.mayRetire(old) {
 			return
 		}
 		old.kill()
@@ -199,7 +197,7 @@ func (w *world) scaleUp() {
 
 func (w *world) scaleDown() {
 	w.anyRunning(func(s *sidecar) {
-		if w.mayRetire() {
+		if w.mayRetire(s) {
 			s.retired = w.chance(0.7)
 			s.stop()
 		}

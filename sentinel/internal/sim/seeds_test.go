@@ -13,6 +13,7 @@ var (
 	oneSeed   = flag.Int64("seed", -1, "replay this seed alone, and print its trace")
 	firstSeed = flag.Uint64("first", 0, "the first seed to run")
 	seedCount = flag.Uint64("seeds", 1000, "how many seeds to run")
+	symptom   = flag.String("symptom", "", "count only failures that say this")
 	failLimit = flag.Int64("failures", 1, "stop after this many seeds have failed")
 )
 
@@ -26,6 +27,9 @@ func TestSeeds(t *testing.T) {
 			t.Fatal(w.failure)
 		}
 		return
+	}
+	if testing.Short() {
+		*seedCount = 30
 	}
 	runSeeds(t, *firstSeed, *seedCount)
 }
@@ -50,7 +54,7 @@ func runSeeds(t *testing.T, first, count uint64) {
 				if w.secondFleet {
 					secondFleets.Add(1)
 				}
-				if w.failure != "" {
+				if w.failure != "" && strings.Contains(w.failure, *symptom) {
 					t.Errorf("seed %d: %s%s", seed, w.failure, traceOfFirst(seed, failed.Add(1)))
 				}
 			}

@@ -57,15 +57,6 @@ func (w *world) addSidecar(seeds ...core.Addr) *sidecar {
 	return s
 }
 
-func (w *world) sidecarAt(addr core.Addr) *sidecar {
-	for _, s := range slices.Backward(w.sidecars) {
-		if s.addr == addr {
-			return s
-		}
-	}
-	return nil
-}
-
 func (s *sidecar) card() core.Card { return core.Card{ID: s.id, Addr: s.addr, Voter: s.settings.Voter} }
 
 func (s *sidecar) start() {
@@ -78,6 +69,7 @@ func (s *sidecar) start() {
 	s.w.log(s.name, "STARTED as %.8s, with state: %t", s.id, s.disk != nil)
 	s.up, s.paused, s.bootedAt, s.wakeAt = true, false, s.w.now, 0
 	s.boots++
+	s.w.listeners[s.addr] = s
 	s.route = core.Route{Epoch: state.Masters[0].ConfigEpoch, Hold: "starting"}
 	s.gossips, s.replies = map[*sidecar]time.Duration{}, map[core.Ticket]func(core.Reply){}
 	s.machine = core.New(state, s.w.random.Int64N)
@@ -111,13 +103,16 @@ func (s *sidecar) step(input func(*core.Machine)) {
 	w := s.w
 	s.machine.Advance(w.now - s.bootedAt)
 	input(s.machine)
-	wait := s.machine.Tick()
+	wait := ms
+	if !w.batch || s.wakeAt == 0 {
+		wait = max(s.machine.Tick(), w.timerSlack)
+	}
 	for _, effect := range s.machine.Effects() {
 		if s.up {
 			s.carryOut(effect)
 		}
 	}
-	if at := w.now + max(wait, w.timerSlack); s.wakeAt == 0 || at < s.wakeAt {
+	if at := w.now + wait; s.wakeAt == 0 || at < s.wakeAt {
 		s.setTimer(at)
 	}
 }

@@ -24,6 +24,8 @@ type options struct {
 	loss float64
 	// timerSlack is how late a sidecar's timer may fire, as on a busy machine.
 	timerSlack time.Duration
+	// batch makes a sidecar decide once for all inputs of a millisecond, which keeps large fleets cheap to run.
+	batch bool
 	// writeEvery is each sidecar's pace of writes; 0 for none.
 	writeEvery time.Duration
 	trace      bool
@@ -37,9 +39,10 @@ type world struct {
 	serial int
 
 	network
-	redises  []*redis
-	sidecars []*sidecar
-	names    map[string][]string
+	redises   []*redis
+	sidecars  []*sidecar
+	listeners map[core.Addr]*sidecar
+	names     map[string][]string
 	safety
 	lines []string
 	// commands and hellos count what the fleet sends to Redis and gets from it.
@@ -48,7 +51,7 @@ type world struct {
 
 // newWorld starts a master, its replicas and the sidecars.
 func newWorld(seed uint64, o options) *world {
-	w := &world{options: o, random: rand.New(rand.NewPCG(seed, 0)), names: map[string][]string{}}
+	w := &world{options: o, random: rand.New(rand.NewPCG(seed, 0)), names: map[string][]string{}, listeners: map[core.Addr]*sidecar{}}
 	w.safety = newSafety()
 	for i := range o.nodes {
 		r := w.addRedis()
