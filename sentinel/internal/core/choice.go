@@ -2,7 +2,6 @@ package core
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -86,7 +85,7 @@ func (g *group) unfitness(n *node, force bool) string {
 	case n.info.Master && !g.history.includes(&n.info):
 		return "is a former master that has not synchronised"
 	case g.sawMasterUp && n.info.LinkDownFor > staleLinkFactor*g.settings.DownAfter+g.m.age(g.master.downSince)+time.Second:
-		return fmt.Sprintf("lost the master %s ago", n.info.LinkDownFor)
+		return "lost the master long before it failed"
 	}
 	return ""
 }

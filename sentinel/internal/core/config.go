@@ -90,9 +90,12 @@ func (g *group) switchTo(master *node, config Config, role string) {
 	}
 
 	g.odownSince, g.sawMasterUp, g.refusal = 0, false, ""
-	if master.silenceProblem() == "" {
-		master.downSince = 0
+	// A leader has just spoken to it, so any silence until now was ours alone.
+	if master.silenceProblem() != "" {
+		master.hangUp()
+		master.silentSince, master.refusedSince = m.now, 0
 	}
+	master.downSince = 0
 	for _, n := range g.replicas() {
 		n.stray, n.missingSince, n.listing = n == former || n.follows(former), m.now, ListedReplica{}
 	}

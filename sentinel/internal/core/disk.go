@@ -58,11 +58,17 @@ func (m *Machine) Stored(problem string) {
 	case problem == "" && d.problem != "":
 		m.note(slog.LevelInfo, "", "the state can be stored again")
 	}
+	voted := m.votes()
 	d.problem = problem
 	if problem == "" {
 		d.saved = d.saving
 	} else {
 		d.failedAt = m.now
+	}
+	if voted != m.votes() {
+		for _, g := range m.groups {
+			g.setStage(Joining) // Or gone, if it no longer votes.
+		}
 	}
 	for len(d.waiting) > 0 && d.waiting[0].version <= d.saving {
 		reply := d.waiting[0].reply

@@ -53,7 +53,7 @@ func (g *group) watchContact() {
 	}
 }
 
-const cutOff = "this sidecar reaches neither a majority of the voters nor a majority of the Redis nodes"
+const cutOff = "this sidecar is cut off: neither a majority of the voters nor a majority of the Redis nodes confirms the master"
 
 // votersAnsweredAt is the last time at which a majority of the voters was in reach.
 func (g *group) votersAnsweredAt() instant {

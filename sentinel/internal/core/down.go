@@ -113,6 +113,7 @@ func (g *group) judgeObjectively() {
 	} else {
 		g.refusal = ""
 		g.warnOnChange("failover", "")
+		g.warnOnChange("voters", "")
 	}
 	odown := reports >= g.settings.Quorum
 	switch {

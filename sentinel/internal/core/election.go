@@ -80,39 +80,78 @@ func (g *group) castVote(id string, epoch uint64) {
 // considerStanding starts an election if one is needed and could be won.
 func (g *group) considerStanding() {
 	m := g.m
-	if g.attempt != nil || !m.votes() || g.self.Stage != Voting || g.lapsedSince != 0 || m.disk.problem != "" {
+	if g.attempt != nil {
+		return
+	}
+	if !m.votes() || g.self.Stage != Voting || g.lapsedSince != 0 || m.disk.problem != "" {
+		g.outOfTouchAt = m.now
 		return
 	}
 	failover := g.odownSince != 0
 	if !failover && !g.needsReaffirming() {
+		g.seekingSince = 0
 		return
 	}
 	m.wakeIn(busyTick)
-	waitFrom := max(g.master.downSince, g.deferUntil, g.retryAt)
+	due := max(g.master.downSince, g.deferUntil, g.retryAt)
 	if !failover {
-		waitFrom = max(waitFrom, g.promisedAt+leaderPatience)
-	}
-	if m.now < waitFrom+g.turn() {
-		return
+		due = max(due, g.promisedAt+leaderPatience)
 	}
 	// An election that cannot be won, or that can lead nowhere, would only
 	// raise the epoch and make the others wait.
-	if !g.heardSince(max(waitFrom, m.now-g.slowAskPeriod())) {
-		if failover && m.since(waitFrom) > ballotTimeout+g.turn() {
-			g.warnOnChange("failover", "no failover: "+g.noMajority())
-		}
+	if m.now < due+g.turn() || !g.majorityAtHand(due) || failover && (!g.verdictIsFresh() || g.failoverIsPointless()) {
 		return
-	}
-	// One such election tells those who watch Sentinel's events what is wrong.
-	if failover && (g.refusal != "" || slices.ContainsFunc(g.replicas(), (*node).down) && g.master.refusedSince == 0) {
-		if _, problem := g.chooseReplica(FailoverRequest{}, 0); problem != "" {
-			g.refusal = problem
-			g.warnOnChange("failover", "no failover: "+problem)
-			return
-		}
 	}
 	g.attempt = &attempt{reaffirms: !failover, startedAt: m.now}
 	g.stand()
+}
+
+func (g *group) majorityAtHand(since instant) bool {
+	m := g.m
+	if g.seekingSince == 0 {
+		g.seekingSince = m.now
+	}
+	if g.heardSince(max(since, g.seekingSince-g.slowAskPeriod())) {
+		g.seekingSince = 0
+		return true
+	}
+	if m.since(g.seekingSince) > ballotTimeout*time.Duration(g.crowd()) {
+		g.outOfTouchAt = m.now
+		if g.masterDown() && !g.majority(true, (*peer).inTouch) {
+			g.warnOnChange("voters", "no failover: "+g.noMajority())
+		}
+	}
+	return false
+}
+
+// verdictIsFresh keeps a healed partition from causing a failover. The voters
+// can be back in reach a moment before the master is, so a silence that was
+// heard while they were not must last one more down-after.
+func (g *group) verdictIsFresh() bool {
+	master := g.master
+	if g.outOfTouchAt < master.downSince || master.refusedSince != 0 || master.reachable() {
+		return true
+	}
+	if master.dialledAt <= g.outOfTouchAt {
+		master.hangUp() // TCP's retries have slowed down by now.
+	}
+	return g.m.since(g.outOfTouchAt) >= max(g.settings.DownAfter, 3*time.Second/2)
+}
+
+// failoverIsPointless reports whether no replica could be promoted. Where
+// nothing hints at a partition, one election is still held, so that those who
+// watch Sentinel's events learn what is wrong.
+func (g *group) failoverIsPointless() bool {
+	cutOff := g.master.refusedSince == 0 && slices.ContainsFunc(g.replicas(), (*node).down)
+	if g.refusal == "" && !cutOff {
+		return false
+	}
+	_, problem := g.chooseReplica(FailoverRequest{}, 0)
+	if problem != "" {
+		g.refusal = problem
+		g.warnOnChange("failover", "no failover: "+problem)
+	}
+	return problem != ""
 }
 
 func (g *group) noMajority() string {

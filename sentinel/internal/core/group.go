@@ -31,6 +31,9 @@ type group struct {
 	// peers holds every confirmed peer, in the order of their IDs.
 	peers  []*peer
 	roster rosterCache
+	// dismissed marks the peers and nodes that were dead at the last RESET. A
+	// peer's word does not bring them back.
+	dismissed map[string]bool
 	// vanished lists the peers that this sidecar would forget.
 	vanished []string
 	// wantedSince asks for an answer from every peer, to a question sent since then.
@@ -60,6 +63,10 @@ type group struct {
 	// retryAt is when this sidecar may stand again.
 	retryAt     instant
 	lostBallots int
+	// seekingSince is set while it would stand, but has not heard from a majority.
+	seekingSince instant
+	// outOfTouchAt is when it last could not have stood for want of voters.
+	outOfTouchAt instant
 	// refusal is why the failover of this outage cannot go ahead, if so.
 	refusal     string
 	odownSince  instant

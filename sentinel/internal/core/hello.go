@@ -54,7 +54,7 @@ func plainWord(text string) bool {
 func (g *group) hello() string {
 	m := g.m
 	self := m.addr()
-	if !m.votes() || self.IsZero() || g.master == nil || !g.started && len(g.peers) == 0 {
+	if !m.votes() || m.disk.saved == 0 || self.IsZero() || g.master == nil || !g.started && len(g.peers) == 0 {
 		return ""
 	}
 	master := g.master.announced()

@@ -150,7 +150,11 @@ func (m *Machine) addr() Addr {
 	return addr
 }
 
-func (m *Machine) votes() bool { return m.settings.Voter && !m.left }
+// votes is false, too, for a sidecar that has never been able to store its
+// state: counted as a voter, it would only stand in the way of a majority.
+func (m *Machine) votes() bool {
+	return m.settings.Voter && !m.left && (m.disk.saved > 0 || m.disk.problem == "")
+}
 
 func (m *Machine) raiseEpoch(g *group, epoch uint64) {
 	if epoch > m.currentEpoch {

@@ -81,8 +81,13 @@ func (m *Machine) Reset(name string) error {
 	if g.attempt != nil {
 		g.yield("an operator has reset the master")
 	}
+	g.dismissed = map[string]bool{}
+	for _, p := range g.peers {
+		g.dismissed[p.ID] = !p.inTouch()
+	}
 	for _, n := range g.nodes {
 		if n != g.master {
+			g.dismissed[n.addr.String()] = n.down()
 			g.drop(n)
 		} else {
 			n.info.Replicas, n.wantInfoAfter = nil, m.now

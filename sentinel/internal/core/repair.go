@@ -86,6 +86,10 @@ func (g *group) mayRepair(n *node) bool {
 	default:
 		due = max(due+wrongMasterWait, g.repairAfter) + min(g.turn(), time.Second)
 	}
+	if !leads && n.info.Master && n.info.RunID == n.syncedRunID && n.info.ReplID2 != "" {
+		// It was promoted. Whoever did that, even outside the voters, gets the time to say so.
+		due = max(due, n.connectedAt+g.listenWindow())
+	}
 	if m.now < due || !g.master.freshSince(due) {
 		return false
 	}

@@ -101,6 +101,8 @@ func (g *group) mergeRoster(from *peer, entries []Member) {
 		}
 		p := g.peer(entry.ID)
 		switch {
+		case p == nil && g.dismissed[entry.ID]:
+			continue
 		case p == nil:
 			if entry.Stage == Gone {
 				g.noteDeparture()

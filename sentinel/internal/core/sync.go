@@ -104,6 +104,9 @@ func (g *group) merge(from *peer, view View) {
 func (g *group) mergeNode(record NodeRecord) {
 	m := g.m
 	n := g.find(record.Addr)
+	if record.Missing > 0 && (n == nil || !n.member) && g.dismissed[record.Addr.String()] {
+		return
+	}
 	if n == nil {
 		renamed := record.Name != "" && g.find(Addr{Host: record.Name, Port: record.Addr.Port}) != nil
 		if renamed && record.Missing > 0 || record.Missing >= awaitForgottenFor {

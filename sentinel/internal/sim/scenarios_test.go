@@ -472,3 +472,43 @@ func TestANameThatMovesIsListedOnce(t *testing.T) {
 		w.require(len(w.sidecars[0].status().Replicas) == 2, "listed: %+v", w.sidecars[0].status().Replicas)
 	})
 }
+
+func TestAHealedPartitionCausesNoFailover(t *testing.T) {
+	scenario(t, calm(5), func(w *world) {
+		master, minority := w.master(), w.sidecars[:2]
+		w.cutOff(false, &minority[0].host, &minority[1].host, &w.redises[2].host)
+		w.run(10 * second)
+		w.require(minority[0].status().ObjectivelyDown, "the minority has no quorum")
+		// The voters are back in reach before the master is.
+		w.heal()
+		master.blind = []*host{&minority[0].host, &minority[1].host}
+		w.run(500 * ms)
+		w.heal()
+		w.await(10*second, "at rest", w.unrest)
+		w.requireNoPromotion()
+	})
+}
+
+func TestASidecarThatCannotStoreIsNotCounted(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		s := w.addSidecar(w.master().addr)
+		s.diskFull = true
+		s.start()
+		w.run(10 * second)
+		w.require(w.disagreement() == "" && w.sidecars[0].status().Voters == 3, "it does not serve, or is counted")
+		s.diskFull = false
+		w.await(10*second, "at rest", w.unrest)
+	})
+}
+
+func TestResetDropsADeadReplicaForGood(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		w.redises[2].kill()
+		w.run(2 * second)
+		for _, s := range w.sidecars {
+			s.step(func(m *core.Machine) { w.require(m.Reset(setName) == nil, "refused") })
+			w.run(4 * second)
+		}
+		w.require(w.unrest() == "" && len(w.sidecars[0].status().Replicas) == 1, "it is back, or the rest is not: %s", w.unrest())
+	})
+}
