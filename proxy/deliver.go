@@ -83,7 +83,7 @@ func (s *session) isRefusal(r *request) bool {
 	switch {
 	case hasPrefix(text, "LOADING "), hasPrefix(text, "MASTERDOWN "), hasPrefix(text, "UNBLOCKED force unblock"):
 		return true
-	case hasPrefix(text, "READONLY "):
+	case hasPrefix(text, "READONLY "), hasPrefix(text, "REDIRECT "):
 		return !s.readPort
 	}
 	return r.spec.Kind == commands.Wait && !s.readPort && bytes.Contains(text, []byte("cannot be used with replica"))

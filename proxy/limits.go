@@ -39,6 +39,13 @@ func (s *session) limits() resp.Limits {
 	}
 }
 
+func (s *session) maxUnparsed() int {
+	if !s.profile.loggedIn {
+		return maxWaitingBytes
+	}
+	return maxUnreadPipeline
+}
+
 func (s *session) hasRoom() bool {
 	if s.loginPending {
 		return s.waiting.len == 0 && s.idle()

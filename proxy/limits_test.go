@@ -115,6 +115,20 @@ func TestStalledReadersDelayNobodyAndCostLittle(t *testing.T) {
 	}
 }
 
+func TestClientThatNeitherLogsInNorReadsIsDisconnected(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{redis: lab.RedisOptions{Password: "pw"}, config: Config{Passwords: []string{"pw"}}})
+	c := r.client()
+	batch := bytes.Repeat(lab.Encode("HELLO"), 10_000)
+	for r.proxy.Stats().Dropped == 0 {
+		_, _ = c.Conn.Write(batch)
+		if buffered := r.proxy.Stats().BufferedBytes; buffered > 16<<20 {
+			t.Fatalf("%d bytes are buffered", buffered)
+		}
+	}
+	r.expectLog("does not read the replies")
+}
+
 func TestIdleClientsShareLinks(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, rigOptions{})

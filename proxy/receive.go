@@ -23,7 +23,7 @@ func (s *session) read() {
 	if err != nil {
 		s.gone, s.inputOver = true, true
 	}
-	if !s.starved && len(s.in.Bytes()) > maxUnreadPipeline {
+	if !s.starved && len(s.in.Bytes()) > s.maxUnparsed() {
 		s.drop("it keeps sending commands and does not read the replies")
 		s.close()
 	}
