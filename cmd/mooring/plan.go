@@ -1,15 +1,11 @@
 package main
 
 import (
-	"crypto/tls"
-	"fmt"
 	"io"
 	"log/slog"
 	"net"
 	"os"
 
-	"mooring/internal/certs"
-	"mooring/internal/listen"
 	"mooring/internal/settings"
 	"mooring/sentinel"
 )
@@ -26,19 +22,6 @@ type plan struct {
 	logger *slog.Logger
 	// started, if set, is called once every port is being served.
 	started func()
-}
-
-// A port is an open listener, and the TLS, if any, that is to go over it.
-type port struct {
-	listener net.Listener
-	tls      *tls.Config
-}
-
-func (p port) secured() net.Listener {
-	if p.tls == nil {
-		return p.listener
-	}
-	return tls.NewListener(p.listener, p.tls)
 }
 
 // runSidecar runs with the settings of the environment.
@@ -100,21 +83,10 @@ func sentinelConfig(s settings.Settings, loaded settings.TLS, sentinelPort int) 
 	}
 }
 
-func sentinelTLS(dialer certs.Dialer) func(string) *tls.Config { return dialer }
-
 func newLogger(out io.Writer, s settings.Settings) *slog.Logger {
 	options := &slog.HandlerOptions{Level: s.LogLevel}
 	if s.LogFormat == "json" {
 		return slog.New(slog.NewJSONHandler(out, options))
 	}
 	return slog.New(slog.NewTextHandler(out, options))
-}
-
-// openPort listens, and names the variable to change if it cannot.
-func openPort(variable, address string) (net.Listener, error) {
-	listener, err := listen.Open(address)
-	if err != nil {
-		return nil, fmt.Errorf("%w; free the address, or set %s to another", err, variable)
-	}
-	return listener, nil
 }

@@ -2,10 +2,8 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
-	"net/http"
 	"os"
 	"os/signal"
 	"sync"
@@ -16,7 +14,6 @@ import (
 
 	"mooring/gossip"
 	"mooring/internal/doctor"
-	"mooring/internal/listen"
 	"mooring/internal/remote"
 	"mooring/internal/report"
 	"mooring/sentinel"
@@ -58,6 +55,7 @@ func run(p plan) error {
 		s.leave()
 		return err
 	}
+	s.logger.Info("started", "version", buildVersion(), "id", s.monitor.Status().ID, "pid", os.Getpid())
 	background.Go(func() { s.fail(s.gossip(ctx)) })
 	background.Go(func() { s.followLogins(ctx) })
 	for _, master := range s.monitor.Status().Masters {
@@ -93,69 +91,6 @@ func (s *sidecar) startMonitor(stop chan<- os.Signal) (err error) {
 	}
 	s.monitor, err = sentinel.Start(config)
 	return err
-}
-
-func (s *sidecar) servePorts(ctx context.Context) error {
-	fronts, err := s.frontsByMaster()
-	if err != nil {
-		return err
-	}
-	descriptors, err := listen.DescriptorLimit()
-	if err != nil {
-		return err
-	}
-	budget, err := listen.Share(descriptors, listen.Demand{
-		Proxies: len(fronts), Clients: s.settings.MaxClients,
-		ClientTLS: s.tls.ProxyPort != nil, LinkTLS: s.tls.ToRedis != nil,
-	})
-	if err != nil {
-		return err
-	}
-	if len(fronts) > 0 && budget.Clients < s.settings.MaxClients {
-		s.logger.Warn("the client limit is lowered, to keep file descriptors for the monitoring; raise ulimit -n or lower MOORING_MAX_CLIENTS",
-			"max_clients", budget.Clients, "open_files", budget.Descriptors)
-	}
-	if err := s.serveProxies(fronts, budget); err != nil {
-		return err
-	}
-	s.serveSentinel(budget)
-	if err := s.serveHTTP(ctx, budget); err != nil {
-		return err
-	}
-	s.logger.Info("started", "version", buildVersion(), "id", s.monitor.Status().ID, "pid", os.Getpid())
-	return nil
-}
-
-func (s *sidecar) serveSentinel(budget listen.Budget) {
-	limit := listen.NewLimit(budget.Sentinel)
-	for _, p := range s.sentinelPorts {
-		refusal := "-ERR max number of clients reached\r\n"
-		if p.tls != nil {
-			refusal = ""
-		}
-		p.listener = limit.Guard(p.listener, refusal)
-		s.logger.Info("serving the Sentinel protocol", "address", p.listener.Addr().String(), "tls", p.tls != nil)
-		go func() { s.fail(s.monitor.Serve(p.secured())) }()
-	}
-}
-
-func (s *sidecar) serveHTTP(ctx context.Context, budget listen.Budget) error {
-	if s.settings.HTTPListen == "" {
-		return nil
-	}
-	listener, err := openPort("MOORING_HTTP_LISTEN", string(s.settings.HTTPListen))
-	if err != nil {
-		return err
-	}
-	s.logger.Info("serving /livez, /readyz, /status and /metrics", "address", listener.Addr().String())
-	server := report.NewServer(s.status, s.logger)
-	context.AfterFunc(ctx, func() { server.Close() })
-	go func() {
-		if err := server.Serve(listen.NewLimit(budget.HTTP).Guard(listener, report.Busy)); !errors.Is(err, http.ErrServerClosed) {
-			s.fail(err)
-		}
-	}()
-	return nil
 }
 
 // gossip runs from the moment when the announced host is known until ctx ends.

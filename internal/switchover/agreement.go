@@ -46,7 +46,7 @@ func (s *switchover) awaitAgreement(ctx context.Context, m sentinel.MasterStatus
 	if len(behind) > 0 {
 		return fmt.Errorf("%s is the master now, but %s did not agree in time", m.Master.Addr, strings.Join(behind, ", "))
 	}
-	s.say("%s is the master of %s in epoch %d; %d of %s agree.",
+	s.say("%s is the master of %s in epoch %d, confirmed by %d of %s.",
 		m.Master.Addr, m.Name, m.ConfigEpoch, agreed, report.Count(len(m.Peers)+1, "watcher"))
 	return nil
 }
