@@ -40,7 +40,7 @@ func TestSoakRandomFaultsInDurableMode(t *testing.T) {
 	}})}
 	ledger := c.lab.Ledger(lab.LedgerOptions{Through: c.Proxies(), Clients: 10, Pause: 5 * time.Millisecond, Redial: true})
 
-	faults := []fault{c.killNode, c.freezeNode, c.freezeSidecar, c.partition, c.loseSidecar, c.killNodeAndLoseSidecar}
+	faults := []fault{c.killNode, c.killNode, c.freezeNode, c.freezeNode, c.partition, c.partition, c.freezeSidecar, c.loseSidecar, c.killNodeAndLoseSidecar}
 	c.master = c.WaitReady()
 	failovers := 0
 	for i := range *soakFaults {
