@@ -77,7 +77,7 @@ func (g *group) ask(p *peer) {
 	ask := Ask{
 		Peer: p.ID, Addr: m.dialable(p.Addr), Host: p.Addr.Host,
 		Epoch: m.currentEpoch, Candidate: anyCandidate,
-		View: g.view(p.view.RosterDigest), Hello: g.hello(),
+		View: g.view(cmp.Or(p.view.RosterDigest, g.tally().digest)), Hello: g.hello(),
 	}
 	if g.master != nil {
 		ask.Master = g.master.announced()
@@ -109,6 +109,7 @@ func (m *Machine) Answered(name, peerID string, answer Answer) {
 		}
 		return
 	}
+	firstAnswer := p.answeredAt == 0
 	p.answeredAt, p.replyAt, p.heardAt, p.failingSince = p.askedAt, m.now, m.now, 0
 	p.seesDown = answer.Vote.Down && p.askedAbout == g.master
 	if answer.Vote.Leader != anyCandidate && answer.Vote.Leader != "" {
@@ -121,6 +122,9 @@ func (m *Machine) Answered(name, peerID string, answer Answer) {
 		return
 	}
 	g.merge(p, answer.View)
+	if firstAnswer && p.view.RosterDigest != g.tally().digest && g.self.Stage == Voting {
+		p.owed = true // The first question took it for granted that the rosters match.
+	}
 	g.invite(p, answer.View.GossipAddr)
 }
 

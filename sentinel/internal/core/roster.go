@@ -23,6 +23,7 @@ type rosterCache struct {
 	// confirmations is the fewest that a durable peer asks for, or 0.
 	confirmations int
 	digest        uint64
+	leaving       []Member
 	whole         []Member
 }
 
@@ -48,6 +49,9 @@ func (g *group) tally() *rosterCache {
 		if p.sentinel {
 			cache.sentinels++
 			continue
+		}
+		if p.Stage == Leaving {
+			cache.leaving = append(cache.leaving, p.Member)
 		}
 		cache.digest += p.digest()
 		cache.confirmations = fewest(cache.confirmations, p.Confirmations)

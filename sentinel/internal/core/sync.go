@@ -3,7 +3,8 @@ package core
 import "slices"
 
 // view returns what this sidecar knows. The roster is whole unless the
-// receiver's digest shows that it has the same.
+// receiver's digest shows that it has the same; even then it holds the entries
+// that rounds depend on.
 func (g *group) view(theirDigest uint64) View {
 	m, a := g.m, g.attempt
 	view := View{
@@ -23,7 +24,7 @@ func (g *group) view(theirDigest uint64) View {
 	case theirDigest != view.RosterDigest:
 		view.Roster = g.wholeRoster()
 	case m.settings.Voter:
-		view.Roster = []Member{g.ownEntry()}
+		view.Roster = append([]Member{g.ownEntry()}, g.tally().leaving...)
 	}
 	return view
 }
