@@ -4,9 +4,12 @@ set -eu
 cd "$(dirname "$0")/.."
 status=0
 
-packages=$(go list -tags soak ./... | grep -v /e2e/partition)
+packages=$(go list -tags soak ./... | grep -v -e /e2e/partition -e /internal/sim)
 # shellcheck disable=SC2086 # a list of words
 go test "$@" $packages || status=1
+
+# Each simulated world runs on one goroutine, so the race detector would only make it ten times slower.
+go test "$@" -race=false ./sentinel/internal/sim || status=1
 
 for module in $(find . -mindepth 2 -name go.mod); do
 	go -C "$(dirname "$module")" test "$@" ./... || status=1
