@@ -98,9 +98,12 @@ func (s *session) giveUp(r *request, wait *obstacle) bool {
 	case kind == commands.Multi && !s.tx.open, kind == commands.Discard && s.tx.open:
 		// If MULTI failed, the commands pipelined behind it would run one by one.
 		reply = replyOK
+	case kind == commands.ReplyMode && !r.queued && isReplyMode(r.frame):
+		// The proxy keeps the mode itself. An error would be a reply that the client does not count on.
+		reply = replyOK
 	case !r.queued && (kind == commands.Login || kind == commands.Reset || kind == commands.Watch || kind == commands.Tracking):
-		// Whatever is pipelined behind these must not run without them.
-		r.last = s.waiting.len > 1 || len(s.in.Bytes()) > 0
+		// Whatever is pipelined behind these must not run without them, nor what follows an unheard error.
+		r.last = s.waiting.len > 1 || len(s.in.Bytes()) > 0 || s.replyMode != repliesOn
 	}
 	if !wait.final && r.origin == fromClient && isError(reply) {
 		s.counts.HoldTimeouts++

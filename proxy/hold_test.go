@@ -136,3 +136,21 @@ func TestClientThatHangsUpAtOnce(t *testing.T) {
 	r.waitStats("the session to end", func(s Stats) bool { return s.Clients == 0 })
 	r.expectValue(r.master, "n", "1")
 }
+
+func TestHoldTimeoutKeepsSilencedRepliesInStep(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{config: Config{HoldTimeout: 500 * time.Millisecond}})
+	c, selecting := r.writer(), r.writer()
+	r.send(selecting, "CLIENT REPLY OFF", "INCR n")
+	r.waitValue(r.master, "n", "1")
+	r.announceDown()
+
+	r.send(c, "CLIENT REPLY SKIP", "INCR n", "CLIENT REPLY OFF", "INCR n", "CLIENT REPLY ON", "GET n")
+	r.expect(c, "OK", "-MASTERDOWN")
+	// It cannot be told that it is still in the other database.
+	r.send(selecting, "SELECT 1")
+	r.expectClosed(selecting)
+
+	r.announce()
+	c.Expect("2", "INCR", "n")
+}

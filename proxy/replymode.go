@@ -19,10 +19,16 @@ var replyOnCommand = resp.NewCommand("CLIENT", "REPLY", "ON")
 
 // checkReplyMode returns a command that Redis refuses just when it would refuse cmd, and that changes nothing.
 func checkReplyMode(cmd resp.Command) resp.Command {
-	if mode := argument(cmd, 2); cmd.Args().Left == 3 && (commands.Is(mode, "off") || commands.Is(mode, "skip")) {
+	if isReplyMode(cmd) {
 		return replyOnCommand
 	}
 	return cmd
+}
+
+// isReplyMode reports whether a CLIENT REPLY is well formed.
+func isReplyMode(cmd resp.Command) bool {
+	mode := argument(cmd, 2)
+	return cmd.Args().Left == 3 && (commands.Is(mode, "on") || commands.Is(mode, "off") || commands.Is(mode, "skip"))
 }
 
 func (m replyMode) after(cmd resp.Command) replyMode {
