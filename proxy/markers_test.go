@@ -235,6 +235,58 @@ func TestProofEndsWithTheMasterThatItWasFor(t *testing.T) {
 	r.expectValue(second, "n", "1")
 }
 
+func TestNewProofDoesNotCoverAWriteThatStillWaits(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 2, wired: true})
+	c, first, second, old := r.writer(), r.replicas[0], r.replicas[1], r.wires[r.master]
+	r.send(c, "CLIENT SETNAME own", "MULTI", "EXEC")
+	r.expect(c, "OK", "OK", "[]")
+	first.Must("REPLICAOF", "127.0.0.1", "0")
+
+	// One write is refused. The transaction behind it runs, and only the second replica gets it.
+	old.stick(fromServer, "")
+	r.master.Must("REPLICAOF", "127.0.0.1", "0")
+	r.send(c, "INCR refused")
+	r.Wait("the refusal", func() bool { return old.holds("READONLY") })
+	r.master.Must("REPLICAOF", "NO", "ONE")
+	second.WaitFollows(r.master)
+	r.send(c, "MULTI", "INCR n", "EXEC")
+	r.waitValue(second, "n", "1")
+	old.releaseThrough("replica.\r\n")
+	r.waitStats("the refusal to arrive", func(s Stats) bool { return s.Holding == 1 })
+	r.master.Kill()
+
+	// The first successor is sent the refused write, but not yet the EXEC.
+	r.wires[first] = r.wire(first.Addr)
+	r.wires[first].stickLater(toServer, "refused")
+	r.promote(first)
+	r.announce()
+	r.Wait("the second attempt", func() bool { return r.wires[first].holds("MULTI") })
+	faults["kill"](r)
+	c.Receive()
+	r.expect(c, "OK", "QUEUED", "-UNCERTAIN")
+	r.expectValue(second, "n", "1")
+}
+
+func TestExecThatLosesItsProofLeavesNoTransactionOpen(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, config: Config{Durable: true}})
+	c := r.writer()
+	r.send(c, "CLIENT SETNAME own", "MULTI", "EXEC")
+	r.expect(c, "OK", "OK", "[]")
+	r.master.Freeze()
+	r.send(c, "MULTI", "INCR n", "EXEC")
+	r.replaceMaster()
+	r.expect(c, "OK", "QUEUED") // EXEC waits for a replica.
+
+	r.master.Must("CLIENT", "KILL", "TYPE", "pubsub")
+	r.waitListeners(0)
+	r.epoch++
+	r.announce()
+	r.expect(c, "-UNCERTAIN")
+	c.Expect("0", "GET", "n")
+}
+
 func TestUserWhoMayNotPublishGetsNoProof(t *testing.T) {
 	t.Parallel()
 	for name, rights := range map[string]string{"never could": "resetchannels", "could until just now": "&*"} {

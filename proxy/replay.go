@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/tidwall/redcon"
@@ -154,7 +155,8 @@ func (s *session) rewind(r *request) {
 		if r.provedIn == 0 {
 			s.counts.ProvedAbsent++
 		}
-		r.provedIn, s.provedIn = s.term, s.term
+		// Requests that have waited all along may still rest on an older proof.
+		r.provedIn, s.provedIn = s.term, cmp.Or(s.provedIn, s.term)
 	}
 }
 
@@ -176,6 +178,9 @@ func (s *session) proveAgain() {
 			r.outcome, r.effect = replied, commands.Write
 		}
 		s.answered.push(r)
+	}
+	if count > 0 && s.own != nil {
+		s.own.close() // It may be in a transaction whose EXEC will now never be sent.
 	}
 	s.provedIn, s.recovering = 0, true
 	s.wake()

@@ -399,6 +399,16 @@ func (w *wire) release() {
 	})
 }
 
+// releaseThrough delivers what was kept back, up to the end of text.
+func (w *wire) releaseThrough(text string) {
+	w.each(func(f *flow) {
+		if _, rest, found := bytes.Cut(f.kept, []byte(text)); found {
+			_, _ = f.dst.Write(f.kept[:len(f.kept)-len(rest)])
+			f.kept = rest
+		}
+	})
+}
+
 // cut closes the open connections on the side that dialled them.
 // Where bytes for the server are stuck, the server is not told.
 func (w *wire) cut() {

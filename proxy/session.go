@@ -46,7 +46,7 @@ type session struct {
 	ahead // what it will have, once everything sent is answered
 	holding
 	recovering bool     // nothing is sent until the answered queue is resolved and empty
-	provedIn   uint64   // the term for which waiting requests were proved absent, if any were
+	provedIn   uint64   // the oldest term for which waiting requests were proved absent, if any were
 	preparing  *request // the request on whose behalf the proxy is asking Redis something
 	cutFrom    *server  // closed its link, perhaps on an operator's order
 	writes     writeHistory
