@@ -30,6 +30,10 @@ func (s *session) onLoss(k *link, r *request) {
 	s.land(r)
 	s.startRecovery(r)
 	r.outcome = lost
+	if r.resent && !k.server.retired {
+		// It may be what makes Redis hang up, as a reply over the output limit does.
+		s.bulkyUntil = s.now + bulkyFor
+	}
 	switch {
 	case r.end > k.written:
 		r.outcome = refused // Redis cannot have had the whole of it.

@@ -172,6 +172,9 @@ func (s *session) drop(reason string) {
 	if !s.ending {
 		s.log.Warn("disconnecting a client", "client", s.addr, "reason", reason)
 		s.counts.Dropped++
+		if s.own != nil {
+			s.own.used = true // Its state may be the very thing that is in doubt.
+		}
 		s.end()
 	}
 }
@@ -182,6 +185,10 @@ func (s *session) end() {
 		return
 	}
 	s.ending = true
+	// The session's state says nothing of requests whose replies it has not passed on.
+	if s.own != nil && (!s.idle() || s.tx.open || s.watching || s.caching != nil) {
+		s.own.used = true
+	}
 	for s.sent.len > 0 {
 		s.sent.pop().session = nil // Its link frees it.
 	}
@@ -190,10 +197,7 @@ func (s *session) end() {
 			s.free(q.pop())
 		}
 	}
-	if k := s.own; k != nil {
-		if s.link != nil || s.tx.open || s.watching || s.caching != nil {
-			k.used = true
-		}
+	if s.own != nil {
 		s.releaseOwnLink()
 	}
 	s.link, s.recovering = nil, false

@@ -106,8 +106,11 @@ func lower(dst, word []byte) []byte {
 	return dst
 }
 
-// Is reports whether arg is the lower-case word, in any case.
+// Is reports whether Redis takes arg for the lower-case word: in any case, and only up to a zero byte.
 func Is(arg []byte, word string) bool {
 	var scratch [longestName]byte
+	if len(arg) > len(word) && arg[len(word)] == 0 {
+		arg = arg[:len(word)]
+	}
 	return len(arg) == len(word) && string(lower(scratch[:0], arg)) == word
 }
