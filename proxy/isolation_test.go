@@ -79,3 +79,27 @@ func TestReadThatRedisHangsUpOnLeavesTheSharedLink(t *testing.T) {
 		other.Expect(strconv.Itoa(n+1), "INCR", "n")
 	}
 }
+
+// Redis quotes parts of a script in an error without blanking line ends, which makes two replies of one.
+func TestErrorOfSeveralLinesReachesNobodyElse(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{})
+	other := r.writer()
+	const shebang = "#!lua \"a\\r\\n+stray\"\nreturn 1"
+	for _, command := range [][]string{
+		{"EVAL", shebang, "0"}, {"SCRIPT", "LOAD", shebang}, {"FUNCTION", "LOAD", shebang},
+		{"FUNCTION", "LOAD", "#!lua name=library\nx = 1 [[two\nlines]]"},
+	} {
+		c := r.client()
+		c.Must("PING")
+		other.Must("SET", "n", "0")
+		r.master.Freeze()
+		before := r.proxy.Stats().Commands
+		c.Send(command...)
+		r.waitStats("the script to arrive", func(s Stats) bool { return s.Commands > before })
+		r.send(other, "INCR n")
+		r.master.Thaw()
+		r.expect(other, "1")
+		c.Close()
+	}
+}

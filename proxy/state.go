@@ -137,6 +137,8 @@ func (s *session) noteOnLink(k *link, r *request) {
 		if _, _, atomic := s.profile.after(r.frame); !atomic {
 			k.used = true
 		}
+	case commands.LibraryLoad:
+		k.used = k.used || failed || r.queued // The rest of an error may be yet to come.
 	case commands.Subscribe, commands.Monitor, commands.Setting, commands.Tracking:
 		k.used = k.used || !failed
 	default:

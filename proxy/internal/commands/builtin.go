@@ -53,6 +53,7 @@ var builtin = []struct {
 	{Spec{Kind: Call}, "fcall_ro"},
 	{Spec{Kind: ScriptLoad}, "script|load"},
 	{Spec{Kind: ScriptFlush, Effect: Local, Alone: true}, "script|flush"},
+	{Spec{Kind: LibraryLoad, Effect: Write, Own: true, Alone: true}, "function|load function|restore"},
 	{Spec{Kind: Reconfigure, Effect: Local, Own: true, Alone: true, Pins: true},
 		"config|set module|load module|loadex module|unload"},
 	{stateful(Raw), "sync psync replconf script|debug"},
@@ -72,7 +73,7 @@ var builtin = []struct {
 		sunion touch ttl type xinfo xlen xpending xrange xrevrange zcard zcount zdiff zinter zintercard
 		zlexcount zmscore zrandmember zrange zrangebylex zrangebyscore zrank zrevrange zrevrangebylex
 		zrevrangebyscore zrevrank zscan zscore zunion`},
-	{write, `function|delete function|flush function|load function|restore
+	{write, `function|delete function|flush
 
 		append bitfield bitop copy decr decrby del expire expireat flushall flushdb geoadd georadius
 		georadiusbymember geosearchstore getdel getex getset hdel hincrby hincrbyfloat hmset hset hsetnx incr

@@ -47,6 +47,7 @@ const (
 	Call
 	ScriptLoad
 	ScriptFlush
+	LibraryLoad // its errors can run over several lines
 	Reconfigure // may change the command table or the limits
 	Raw         // what follows is not one reply for each command
 )

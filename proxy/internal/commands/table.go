@@ -1,6 +1,7 @@
 package commands
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 
@@ -22,21 +23,35 @@ func (t Table) Classify(cmd resp.Command) Spec {
 	var scratch [longestName]byte
 	args := cmd.Args()
 	e := t[string(lower(scratch[:0], args.Next()))]
-	switch {
-	case e == nil:
+	if e == nil {
 		return unknown
-	case e.subcommands != nil:
-		if spec, ok := e.subcommands[string(lower(scratch[:0], args.Next()))]; ok {
-			return spec
-		}
-	case e.spec.Kind == Blocking:
-		if _, blocks := FindTimeout(cmd); !blocks {
-			return Spec{Effect: e.spec.Effect}
-		}
-	case e.spec.Kind == Multi && args.Left > 0:
-		return read // Redis will refuse it, and open no transaction.
 	}
-	return e.spec
+	spec := e.spec
+	if e.subcommands != nil {
+		if sub, ok := e.subcommands[string(lower(scratch[:0], args.Next()))]; ok {
+			spec = sub
+		}
+	}
+	switch kind := spec.Kind; {
+	case kind == Blocking:
+		if _, blocks := FindTimeout(cmd); !blocks {
+			return Spec{Effect: spec.Effect}
+		}
+	case kind == Multi && args.Left > 0:
+		return read // Redis will refuse it, and open no transaction.
+	case (kind == Eval || kind == ScriptLoad) && escapesInShebang(args.Next()):
+		return Spec{Kind: Raw, Effect: spec.Effect, Own: true, Alone: true}
+	}
+	return spec
+}
+
+// escapesInShebang reports whether Redis's error about a script could hold a line end, and so read as two replies.
+func escapesInShebang(script []byte) bool {
+	if !bytes.HasPrefix(script, []byte("#!")) {
+		return false
+	}
+	shebang, _, _ := bytes.Cut(script, []byte("\n"))
+	return bytes.IndexByte(shebang, '\\') >= 0
 }
 
 // FromServer returns the built-in table, extended by a reply to COMMAND:
