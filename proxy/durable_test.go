@@ -108,3 +108,20 @@ func TestDurableWriteUnconfirmedAtAFailover(t *testing.T) {
 		})
 	}
 }
+
+func TestScriptConfirmedByTheNextMasterIsStillGivenToIt(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 3, config: Config{Durable: true, Confirmations: 2}})
+	c := r.writer()
+	const script = "return(redis.call('incr','n'))"
+	sha := r.master.Must("SCRIPT", "LOAD", script).Text
+	for _, node := range r.replicas[1:] {
+		node.Must("REPLICAOF", "127.0.0.1", "0")
+	}
+	r.send(c, "EVAL "+script+" 0")
+	r.waitValue(r.replicas[0], "n", "1")
+	r.replicas[0].WaitFollows(r.master)
+	faults["kill"](r)
+	r.expect(c, "1")
+	c.Expect("2", "EVALSHA", sha, "0")
+}

@@ -57,9 +57,9 @@ func (s *session) observe(r *request) (problem string) {
 	case kind == commands.Multi && isError(r.reply) && !s.tx.open && !s.idle():
 		problem = "Redis refused its MULTI, and the commands behind it were sent as queued"
 	case kind == commands.Eval || kind == commands.EvalSHA:
-		s.observeScript(r.spec, r.frame, r.reply, r.trailing.trail)
+		s.observeScript(r.spec, r.frame, r.reply, r.leading.trail)
 	case (kind != commands.Plain || r.spec.Pins) && !isError(r.reply):
-		problem = s.apply(r.spec, r.frame, r.trailing.trail)
+		problem = s.apply(r.spec, r.frame, r.leading.trail)
 	}
 	if kind != commands.Caching && !s.tx.open {
 		s.caching = nil

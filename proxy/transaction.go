@@ -96,9 +96,9 @@ func (s *session) observeExec(r *request) (problem string) {
 			break
 		}
 		if result := results[:size]; c.spec.RunsScript() {
-			s.observeScript(c.spec, c.frame, result, r.trailing.trail)
+			s.observeScript(c.spec, c.frame, result, r.leading.trail)
 		} else if (c.spec.Kind != commands.Plain || c.spec.Pins) && !isError(result) && problem == "" {
-			problem = s.apply(c.spec, c.frame, r.trailing.trail)
+			problem = s.apply(c.spec, c.frame, r.leading.trail)
 		}
 		results = results[size:]
 	}
