@@ -8,16 +8,6 @@ import (
 	"mooring/internal/lab"
 )
 
-// writer returns a client whose shared link has carried a write that every replica has.
-func (r *rig) writer() *lab.Client {
-	c := r.client()
-	c.Must("PING") // A first command may use the link that checked the login.
-	c.Must("SET", "n", "0")
-	r.waitStats("the spare link", func(s Stats) bool { return s.SharedLinks >= 2 })
-	r.sync()
-	return c
-}
-
 // loseReply sends commands whose replies never reach the proxy, and waits until they have made n 1 everywhere.
 func (r *rig) loseReply(c *lab.Client, commands ...string) {
 	r.wires[r.master].stick(fromServer, "")
@@ -359,46 +349,5 @@ func TestLateSuccessOfAFormerMasterIsNotPassedOn(t *testing.T) {
 			r.wires[old].release()
 			r.expect(c, "101")
 		})
-	}
-}
-
-func TestPausedWritesFollowASwitchover(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, rigOptions{replicas: 1})
-	plain, script, tx, open, publisher := r.writer(), r.client(), r.client(), r.client(), r.client()
-	for _, c := range []*lab.Client{script, tx, publisher} {
-		c.Must("PING")
-	}
-	r.send(open, "MULTI", "INCR o")
-	r.expect(open, "OK", "QUEUED")
-	r.handOver()
-	// The proxy has yet to hear of it, so all these reach a replica.
-	r.send(plain, "INCR n", "GET n")
-	r.send(script, "EVAL return(redis.call('incr','s')) 0")
-	r.send(tx, "MULTI", "GET t", "INCR t", "EXEC")
-	r.send(open, "EXEC")
-	r.send(publisher, "INCR p", "PUBLISH c m", "INCR p")
-	r.waitStats("the refusals", func(s Stats) bool { return s.Holding == 5 })
-	r.announce()
-	r.expect(plain, "1", "1")
-	r.expect(script, "1")
-	r.expect(tx, "OK", "QUEUED", "QUEUED", "[nil 1]")
-	r.expect(open, "[1]")
-	r.expect(publisher, "1", "0", "2")
-}
-
-func TestSwitchoversUnderLoadAreFlawless(t *testing.T) {
-	t.Parallel()
-	r := newRig(t, rigOptions{replicas: 2})
-	through := []lab.Endpoint{{Addr: r.addr}}
-	ledger := r.Ledger(lab.LedgerOptions{Through: through, Clients: 6, Pipeline: 4, Pause: ledgerPause})
-	for range 6 {
-		ledger.WaitProgress()
-		r.sync()
-		r.switchOver()
-	}
-	ledger.WaitProgress()
-	if report := ledger.Audit(r.master); !report.Flawless() {
-		t.Error(report)
 	}
 }

@@ -3,7 +3,6 @@ package proxy
 import (
 	"bytes"
 	"fmt"
-	"io"
 	"log/slog"
 	"net"
 	"slices"
@@ -88,6 +87,16 @@ func (r *rig) serve(serve func(net.Listener) error, listener net.Listener) strin
 }
 
 func (r *rig) client() *lab.Client { return r.Dial(r.addr) }
+
+// writer returns a client whose shared link has carried a write that every replica has.
+func (r *rig) writer() *lab.Client {
+	c := r.client()
+	c.Must("PING") // A first command may use the link that checked the login.
+	c.Must("SET", "n", "0")
+	r.waitStats("the spare link", func(s Stats) bool { return s.SharedLinks >= 2 })
+	r.sync()
+	return c
+}
 
 func (r *rig) addrOf(node *lab.Redis) string {
 	if w := r.wires[node]; w != nil {
@@ -285,136 +294,4 @@ func (b *logBuffer) String() string {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.buf.String()
-}
-
-// A wire relays TCP connections, and can lose or delay what they carry.
-type wire struct {
-	addr string
-
-	mu    sync.Mutex
-	flows []*flow
-	later map[bool][]byte // triggers for new connections, by direction
-}
-
-// A flow is one direction of one connection.
-type flow struct {
-	src, dst net.Conn
-	toServer bool
-	trigger  []byte // from where this text appears, bytes are kept back
-	stuck    bool
-	kept     []byte
-}
-
-func (r *rig) wire(server string) *wire {
-	listener := r.listen()
-	w := &wire{addr: listener.Addr().String()}
-	r.Cleanup(func() {
-		_ = listener.Close()
-		w.each(func(f *flow) { _ = f.src.Close() })
-	})
-	go func() {
-		for {
-			near, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			far, err := net.Dial("tcp", server)
-			if err != nil {
-				_ = near.Close()
-				continue
-			}
-			both := []*flow{{src: near, dst: far, toServer: true}, {src: far, dst: near}}
-			w.mu.Lock()
-			both[0].trigger, both[1].trigger = w.later[toServer], w.later[fromServer]
-			w.flows = append(w.flows, both...)
-			w.mu.Unlock()
-			go w.relay(both[0])
-			go w.relay(both[1])
-		}
-	}()
-	return w
-}
-
-func (w *wire) relay(f *flow) {
-	_, _ = io.Copy(writerFunc(func(p []byte) (int, error) {
-		w.mu.Lock()
-		pass := p
-		if f.stuck {
-			pass = nil
-		} else if i := bytes.Index(p, f.trigger); f.trigger != nil && i >= 0 {
-			pass, f.stuck = p[:i], true
-		}
-		f.kept = append(f.kept, p[len(pass):]...)
-		w.mu.Unlock()
-		_, err := f.dst.Write(pass)
-		return len(p), err
-	}), f.src)
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if !f.stuck || !f.toServer {
-		_ = f.dst.Close()
-	}
-}
-
-type writerFunc func([]byte) (int, error)
-
-func (f writerFunc) Write(p []byte) (int, error) { return f(p) }
-
-func (w *wire) each(do func(*flow)) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	for _, f := range w.flows {
-		do(f)
-	}
-}
-
-const toServer, fromServer = true, false
-
-// stick makes the open connections keep back one direction, from where text next appears.
-func (w *wire) stick(direction bool, text string) {
-	w.each(func(f *flow) {
-		if f.toServer == direction {
-			f.trigger = []byte(text)
-		}
-	})
-}
-
-// stickLater is stick for the connections that are yet to be opened.
-func (w *wire) stickLater(direction bool, text string) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.later = map[bool][]byte{direction: []byte(text)}
-}
-
-func (w *wire) holds(text string) (found bool) {
-	w.each(func(f *flow) { found = found || bytes.Contains(f.kept, []byte(text)) })
-	return found
-}
-
-// release delivers what was kept back.
-func (w *wire) release() {
-	w.each(func(f *flow) {
-		_, _ = f.dst.Write(f.kept)
-		f.trigger, f.stuck, f.kept = nil, false, nil
-	})
-}
-
-// releaseThrough delivers what was kept back, up to the end of text.
-func (w *wire) releaseThrough(text string) {
-	w.each(func(f *flow) {
-		if _, rest, found := bytes.Cut(f.kept, []byte(text)); found {
-			_, _ = f.dst.Write(f.kept[:len(f.kept)-len(rest)])
-			f.kept = rest
-		}
-	})
-}
-
-// cut closes the open connections on the side that dialled them.
-// Where bytes for the server are stuck, the server is not told.
-func (w *wire) cut() {
-	w.each(func(f *flow) {
-		if f.toServer {
-			_ = f.src.Close()
-		}
-	})
 }
