@@ -167,6 +167,16 @@ func TestBusyScriptCanBeKilled(t *testing.T) {
 	r.expect(runner, "-ERR Script killed")
 }
 
+func TestSpareLinkIsReplaced(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{})
+	r.writer()
+	for range r.proxy.Stats().SharedLinks {
+		r.client().Must("SUBSCRIBE", "news")
+	}
+	r.waitStats("another spare link", func(s Stats) bool { return s.SharedLinks == 2 })
+}
+
 func TestTLSAndUnixSockets(t *testing.T) {
 	t.Parallel()
 	certs := lab.New(t).Certs()

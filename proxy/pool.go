@@ -233,7 +233,7 @@ func (p *pool) failedToOpen(s *session, err error) {
 	}
 }
 
-// sweep closes the links that nobody has needed for a while, all but one spare.
+// sweep closes the links that nobody has needed for a while, and keeps one spare.
 func (srv *server) sweep() {
 	for profile, p := range srv.pools {
 		unused := p.users == 0 && p.opening == 0 && p.now-p.usedAt > idlePoolLife
@@ -245,6 +245,14 @@ func (srv *server) sweep() {
 				p.shared.close()
 			}
 			delete(srv.pools, profile)
+		} else if p.lacksSpare() {
+			p.open(nil, false)
 		}
 	}
+}
+
+// lacksSpare reports whether a session has kept the spare link, and there is room for another.
+func (p *pool) lacksSpare() bool {
+	return p.shared != nil && len(p.idle) == 0 && p.opening == 0 && p.accepted &&
+		p.heldReason == "" && len(p.links)+p.dialing < p.config.MaxLinks
 }
