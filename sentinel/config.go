@@ -17,9 +17,6 @@ type (
 	MasterSettings = core.MasterSettings
 )
 
-// ParseAddr reads host:port.
-func ParseAddr(text string) (Addr, error) { return core.ParseAddr(text) }
-
 // Config is what a Sentinel needs to start.
 type Config struct {
 	Settings Settings

@@ -20,6 +20,4 @@ type (
 	Step = core.Step
 	// Route tells the proxy where to send commands.
 	Route = core.Route
-	// RouteReplica is a replica in a Route.
-	RouteReplica = core.RouteReplica
 )

@@ -8,7 +8,6 @@ import (
 	"net"
 	"os"
 	"os/exec"
-	"runtime/debug"
 	"strconv"
 	"sync"
 	"syscall"
@@ -120,43 +119,4 @@ func writePIDFile(server sentinel.ConfServer, logger *slog.Logger) (remove func(
 		return func() {}
 	}
 	return func() { os.Remove(path) }
-}
-
-// logFile follows its path, because logrotate moves Redis's logs away without a signal.
-// The logger writes one line at a time.
-type logFile struct {
-	path string
-	file *os.File
-}
-
-func openLog(path string) (io.Writer, error) {
-	if path == "" {
-		return os.Stdout, nil
-	}
-	log := &logFile{path: path}
-	if err := log.reopen(); err != nil {
-		return nil, fmt.Errorf("logfile: %w", err)
-	}
-	return log, nil
-}
-
-func (l *logFile) reopen() error {
-	file, err := os.OpenFile(l.path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o644)
-	if err != nil {
-		return err
-	}
-	if l.file != nil {
-		l.file.Close()
-	}
-	l.file = file
-	// A daemon's standard error leads nowhere.
-	return debug.SetCrashOutput(file, debug.CrashOptions{})
-}
-
-func (l *logFile) Write(line []byte) (int, error) {
-	named, _ := os.Stat(l.path)
-	if open, _ := l.file.Stat(); !os.SameFile(named, open) {
-		_ = l.reopen() // The old file is better than none.
-	}
-	return l.file.Write(line)
 }

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"io"
 	"log/slog"
 	"net"
 	"os"
@@ -81,12 +80,4 @@ func sentinelConfig(s settings.Settings, loaded settings.TLS, sentinelPort int) 
 		RedisTLS:  loaded.ToRedis,
 		PeerTLS:   loaded.ToPeers,
 	}
-}
-
-func newLogger(out io.Writer, s settings.Settings) *slog.Logger {
-	options := &slog.HandlerOptions{Level: s.LogLevel}
-	if s.LogFormat == "json" {
-		return slog.New(slog.NewJSONHandler(out, options))
-	}
-	return slog.New(slog.NewTextHandler(out, options))
 }

@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"fmt"
-	"log/slog"
 	"os"
 	"os/signal"
 	"sync"
@@ -18,9 +17,6 @@ import (
 	"mooring/internal/report"
 	"mooring/sentinel"
 )
-
-// goodbyeTimeout bounds leaving the vote, for a sidecar that is cut off.
-const goodbyeTimeout = 3 * time.Second
 
 // A sidecar joins the parts of one running process.
 type sidecar struct {
@@ -149,35 +145,6 @@ func (s *sidecar) status() report.Status {
 	return status
 }
 
-// drain leaves the vote at once, and serves the application until it is done.
-func (s *sidecar) drain(stop <-chan os.Signal) {
-	s.readiness.Stop()
-	s.logger.Info("stopping: leaving the vote, and serving clients until they have closed", "drain_timeout", s.settings.DrainTimeout.String())
-	var leaving sync.WaitGroup
-	leaving.Go(s.leave)
-
-	ctx, cancel := context.WithTimeout(context.Background(), s.settings.DrainTimeout)
-	defer cancel()
-	go func() {
-		select {
-		case <-stop:
-			cancel()
-		case <-ctx.Done():
-		}
-	}()
-	if left := s.proxies.drain(ctx); left > 0 {
-		s.logger.Warn("the drain is over: closing the remaining clients", "clients", left)
-	}
-	leaving.Wait()
-	s.logger.Info("stopped")
-}
-
-func (s *sidecar) leave() {
-	ctx, cancel := context.WithTimeout(context.Background(), goodbyeTimeout)
-	defer cancel()
-	s.monitor.Leave(ctx)
-}
-
 func (s *sidecar) fail(err error) {
 	if err == nil {
 		return
@@ -186,11 +153,4 @@ func (s *sidecar) fail(err error) {
 	case s.failed <- err:
 	default:
 	}
-}
-
-// libraryLogger takes go-redis's messages, which repeat errors that it also returns.
-type libraryLogger struct{ logger *slog.Logger }
-
-func (l libraryLogger) Printf(ctx context.Context, format string, args ...any) {
-	l.logger.DebugContext(ctx, fmt.Sprintf(format, args...))
 }

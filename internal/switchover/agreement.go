@@ -4,18 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
-	"time"
 
 	"mooring/internal/report"
 	"mooring/sentinel"
 )
-
-// lookupTimeout bounds resolving a name that the operator gave.
-const lookupTimeout = 2 * time.Second
 
 var errStillOld = errors.New("it names another master")
 
@@ -69,7 +65,7 @@ func (s *switchover) awaitPeer(ctx context.Context, peer sentinel.PeerStatus, m 
 			return err
 		}
 		if len(named) == 2 {
-			if addr, err := sentinel.ParseAddr(net.JoinHostPort(named[0], named[1])); err == nil && isNode(ctx, addr, m.Master) {
+			if port, err := strconv.Atoi(named[1]); err == nil && isNode(ctx, sentinel.Addr{Host: named[0], Port: port}, m.Master) {
 				return nil
 			}
 		}
@@ -77,31 +73,4 @@ func (s *switchover) awaitPeer(ctx context.Context, peer sentinel.PeerStatus, m 
 			return errStillOld
 		}
 	}
-}
-
-// isNode reports whether an address, or a name that resolves to it, is the node's.
-func isNode(ctx context.Context, addr sentinel.Addr, node sentinel.NodeStatus) bool {
-	if addr == node.Addr || addr == node.IP {
-		return true
-	}
-	if addr.Port != node.IP.Port {
-		return false
-	}
-	ips, _ := lookup(ctx, addr.Host)
-	return slices.ContainsFunc(ips, net.ParseIP(node.IP.Host).Equal)
-}
-
-func lookup(ctx context.Context, host string) ([]net.IP, error) {
-	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
-	defer cancel()
-	return net.DefaultResolver.LookupIP(ctx, "ip", host)
-}
-
-func findReplica(ctx context.Context, addr sentinel.Addr, m sentinel.MasterStatus) (sentinel.NodeStatus, bool) {
-	for _, replica := range m.Replicas {
-		if isNode(ctx, addr, replica) {
-			return replica, true
-		}
-	}
-	return sentinel.NodeStatus{}, false
 }

@@ -19,10 +19,8 @@ import (
 	"mooring/sentinel/internal/scripts"
 )
 
-const (
-	// acceptRetry is the pause after a failed accept, as when descriptors have run out.
-	acceptRetry = 50 * time.Millisecond
-)
+// acceptRetry is the pause after a failed accept, as when descriptors have run out.
+const acceptRetry = 50 * time.Millisecond
 
 // Options are the port's own settings.
 type Options struct {
