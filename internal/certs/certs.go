@@ -2,18 +2,22 @@
 package certs
 
 import (
-	"bytes"
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
 	"log/slog"
-	"os"
+	"strings"
 	"sync"
 	"time"
+
+	"mooring/internal/textfile"
 )
 
-// recheckAfter bounds how often handshakes make the files be read.
-const recheckAfter = time.Second
+const (
+	// recheckAfter bounds how often handshakes make the files be read.
+	recheckAfter = time.Second
+	maxFileSize  = 16 << 20
+)
 
 // Files names the PEM files of one identity. Without CA, the system's
 // authorities are trusted. Without Cert and Key, no certificate is shown.
@@ -75,12 +79,12 @@ func read(files Files, former *bundle) (bundle, error) {
 		if path == "" {
 			continue
 		}
-		content, err := os.ReadFile(path)
+		content, err := textfile.Read(path, maxFileSize)
 		if err != nil {
-			return bundle{}, err
+			return bundle{}, fmt.Errorf("want a file in PEM form: %w", err)
 		}
-		// A byte-order mark hides the block after it, also in files that were joined.
-		b.pem[i] = string(bytes.ReplaceAll(content, []byte("\uFEFF"), nil))
+		// A byte-order mark hides the block after it.
+		b.pem[i] = strings.ReplaceAll(content, textfile.ByteOrderMark, "")
 	}
 	if former != nil && b.pem == former.pem {
 		return *former, nil

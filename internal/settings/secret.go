@@ -1,18 +1,15 @@
 package settings
 
 import (
-	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
-	"os"
 	"slices"
 	"strings"
 	"unicode"
-	"unicode/utf16"
 	"unicode/utf8"
+
+	"mooring/internal/textfile"
 )
 
 const (
@@ -42,22 +39,21 @@ func reveal(secrets ...Secret) []string {
 // readSecret reads a file of one line, as any editor or shell saves it. What
 // may or may not be part of the secret is refused rather than guessed at.
 func readSecret(path string) (string, error) {
-	content, err := readSmallFile(path)
-	if err != nil {
+	content, err := textfile.Read(path, maxSecretBytes)
+	if failed, ok := errors.AsType[*fs.PathError](err); ok {
 		// The path is left out: it may be the secret itself, in the wrong variable.
-		var pathError *fs.PathError
-		if errors.As(err, &pathError) {
-			err = pathError.Err
-		}
-		return "", fmt.Errorf("cannot read the file that it names: %w", err)
+		return "", fmt.Errorf("cannot read the file that it names: %w", failed.Err)
 	}
-	lines := strings.FieldsFunc(decodeText(content), func(r rune) bool { return r == '\r' || r == '\n' })
+	if err != nil {
+		return "", err
+	}
+	lines := strings.FieldsFunc(content, func(r rune) bool { return r == '\r' || r == '\n' })
 	lines = slices.DeleteFunc(lines, func(line string) bool { return strings.TrimSpace(line) == "" })
 	text := strings.Join(lines, "\n")
 	switch {
 	case text == "":
 		return "", fmt.Errorf("%s is empty", path)
-	case !utf8.ValidString(text) || strings.ContainsAny(text, "\x00\uFFFD"):
+	case strings.ContainsRune(text, utf8.RuneError):
 		return "", fmt.Errorf("%s is not UTF-8 text: save it as UTF-8, and a random key as hex or base64", path)
 	case len(lines) > 1:
 		return "", fmt.Errorf("%s has more than one line: it must hold the secret alone", path)
@@ -68,34 +64,3 @@ func readSecret(path string) (string, error) {
 }
 
 func isInvisible(r rune) bool { return unicode.IsSpace(r) || !unicode.IsGraphic(r) }
-
-func readSmallFile(path string) ([]byte, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	content, err := io.ReadAll(io.LimitReader(file, maxSecretBytes+1))
-	if len(content) > maxSecretBytes {
-		return nil, fmt.Errorf("it is larger than %d bytes", maxSecretBytes)
-	}
-	return content, err
-}
-
-// decodeText honours a byte-order mark. Windows PowerShell's > writes UTF-16.
-func decodeText(content []byte) string {
-	var order binary.ByteOrder
-	switch {
-	case len(content)%2 == 0 && bytes.HasPrefix(content, []byte{0xFF, 0xFE}):
-		order = binary.LittleEndian
-	case len(content)%2 == 0 && bytes.HasPrefix(content, []byte{0xFE, 0xFF}):
-		order = binary.BigEndian
-	default:
-		return strings.TrimPrefix(string(content), "\uFEFF")
-	}
-	var units []uint16
-	for pair := range slices.Chunk(content[2:], 2) {
-		units = append(units, order.Uint16(pair))
-	}
-	return string(utf16.Decode(units))
-}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"mooring/internal/textfile"
 	"mooring/sentinel/internal/acl"
 )
 
@@ -76,7 +77,7 @@ func (f *File) layers() [][]line { return [][]line{f.included, f.own, f.options}
 
 // LoadUsers replaces the users with those of an aclfile.
 func LoadUsers(path string, users *acl.Users) error {
-	text, err := readText(path)
+	text, err := textfile.Read(path, maxFileSize)
 	if err != nil {
 		return err
 	}

@@ -1,60 +1,13 @@
 package conf
 
 import (
-	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
-	"strings"
 	"syscall"
-	"unicode/utf16"
 )
-
-const maxFileSize = 16 << 20
-
-// readText returns a file's text, which is UTF-8 wherever a byte-order mark tells its encoding.
-func readText(path string) (string, error) {
-	file, err := os.Open(path)
-	if err != nil {
-		return "", err
-	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, maxFileSize+1))
-	if err != nil {
-		return "", err
-	}
-	if len(data) > maxFileSize {
-		return "", fmt.Errorf("%s is larger than %d MB", path, maxFileSize>>20)
-	}
-	text := decode(data)
-	if strings.Contains(text, "\x00") {
-		return "", fmt.Errorf("%s is not plain text (it has zero bytes); save it as UTF-8", path)
-	}
-	return text, nil
-}
-
-func decode(data []byte) string {
-	var order binary.ByteOrder
-	switch {
-	case bytes.HasPrefix(data, []byte{0xff, 0xfe}):
-		order = binary.LittleEndian
-	case bytes.HasPrefix(data, []byte{0xfe, 0xff}):
-		order = binary.BigEndian
-	default:
-		return strings.TrimPrefix(string(data), byteOrderMark)
-	}
-	var units []uint16
-	for rest := data[2:]; len(rest) >= 2; rest = rest[2:] {
-		units = append(units, order.Uint16(rest))
-	}
-	return string(utf16.Decode(units))
-}
-
-const byteOrderMark = "\ufeff"
 
 // replaceFile leaves either the old text or the new one on disk, whenever the power fails.
 func replaceFile(path, text string) error { return explain(path, writeAndRename(path, text)) }

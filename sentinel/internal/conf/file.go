@@ -9,10 +9,14 @@ import (
 	"slices"
 	"strings"
 
+	"mooring/internal/textfile"
 	"mooring/sentinel/internal/core"
 )
 
-const maxIncludes = 64
+const (
+	maxFileSize = 16 << 20
+	maxIncludes = 64
+)
 
 // File is a sentinel.conf with the files that it includes. Only the file itself is ever rewritten.
 type File struct {
@@ -34,7 +38,7 @@ type File struct {
 // Read takes in the server's directives. options are redis-sentinel's command
 // line after the file's name, such as --port 26380, and win over the file.
 func Read(path string, options []string) (*File, error) {
-	text, err := readText(path)
+	text, err := textfile.Read(path, maxFileSize)
 	if err != nil {
 		return nil, err
 	}
@@ -126,7 +130,7 @@ func (f *File) include(l line) error {
 		if f.includes++; f.includes > maxIncludes {
 			return l.blame(fmt.Errorf("more than %d files are included; does one include itself?", maxIncludes))
 		}
-		text, err := readText(path)
+		text, err := textfile.Read(path, maxFileSize)
 		if err != nil {
 			return l.blame(err)
 		}
@@ -149,7 +153,7 @@ func (f *File) Load() (core.State, error) {
 
 // Save rewrites the file. It reads it again first, to keep what an operator has edited meanwhile.
 func (f *File) Save(state core.State) error {
-	switch text, err := readText(f.Path); {
+	switch text, err := textfile.Read(f.Path, maxFileSize); {
 	case err == nil && text != "":
 		f.text = text
 	case err != nil && !errors.Is(err, fs.ErrNotExist):

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"mooring/internal/resp"
+	"mooring/internal/textfile"
 )
 
 // line is one line of a file, or one option of the command line.
@@ -34,8 +35,7 @@ func splitLines(path, text string) (lines []line, ending string) {
 		text = strings.ReplaceAll(text, "\r", "\n")
 	}
 	for one := range strings.Lines(text) {
-		// Files that were joined can have a byte-order mark on any line.
-		one = strings.TrimPrefix(strings.TrimRight(one, "\r\n"), byteOrderMark)
+		one = strings.TrimPrefix(strings.TrimRight(one, "\r\n"), textfile.ByteOrderMark)
 		lines = append(lines, newLine(fmt.Sprintf("%s:%d", path, len(lines)+1), one))
 	}
 	return lines, ending

@@ -13,6 +13,7 @@ import (
 	"time"
 	"unicode/utf16"
 
+	"mooring/internal/textfile"
 	"mooring/sentinel/internal/core"
 )
 
@@ -89,8 +90,8 @@ func TestFilesAsPeopleSaveThemReadTheSame(t *testing.T) {
 	cleanFile, want := load(t, "testdata/sentinel.conf")
 	directives := regexp.MustCompile(`(?m)^(sentinel \S+|[a-z-]+) `)
 	for name, text := range map[string]string{
-		"byte-order mark":  byteOrderMark + clean,
-		"joined files":     strings.Replace(clean, "port", byteOrderMark+"port", 1),
+		"byte-order mark":  textfile.ByteOrderMark + clean,
+		"joined files":     strings.Replace(clean, "port", textfile.ByteOrderMark+"port", 1),
 		"CRLF":             strings.ReplaceAll(clean, "\n", "\r\n"),
 		"CR":               strings.ReplaceAll(clean, "\n", "\r"),
 		"no last newline":  strings.TrimSpace(clean),
@@ -98,8 +99,8 @@ func TestFilesAsPeopleSaveThemReadTheSame(t *testing.T) {
 		"tabs":             directives.ReplaceAllStringFunc(clean, func(s string) string { return strings.ReplaceAll(s, " ", "\t") }),
 		"upper case":       strings.Replace(directives.ReplaceAllStringFunc(clean, strings.ToUpper), " yes", " YES", 1),
 		"Latin-1 comment":  "# caf\xe9, l'\xe9t\xe9 \x85\xa0\"\n" + clean,
-		"UTF-16":           inUTF16(byteOrderMark+clean, binary.LittleEndian),
-		"UTF-16, reversed": inUTF16(byteOrderMark+clean, binary.BigEndian),
+		"UTF-16":           inUTF16(textfile.ByteOrderMark+clean, binary.LittleEndian),
+		"UTF-16, reversed": inUTF16(textfile.ByteOrderMark+clean, binary.BigEndian),
 	} {
 		t.Run(name, func(t *testing.T) {
 			path := write(t, "sentinel.conf", text)
