@@ -47,8 +47,7 @@ func readSecret(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	lines := strings.FieldsFunc(content, func(r rune) bool { return r == '\r' || r == '\n' })
-	lines = slices.DeleteFunc(lines, func(line string) bool { return strings.TrimSpace(line) == "" })
+	lines := slices.DeleteFunc(textfile.Lines(content), func(line string) bool { return strings.TrimSpace(line) == "" })
 	text := strings.Join(lines, "\n")
 	switch {
 	case text == "":

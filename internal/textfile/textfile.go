@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf16"
@@ -55,4 +56,19 @@ func decode(data []byte) (text string, ok bool) {
 		units = append(units, order.Uint16(pair))
 	}
 	return string(utf16.Decode(units)), true
+}
+
+var lineEnding = regexp.MustCompile(`\r*\n|\r`)
+
+// Lines splits text at every kind of line ending, also where they are mixed:
+// one that was missed would let a comment swallow the lines after it.
+func Lines(text string) []string {
+	lines := lineEnding.Split(text, -1)
+	if last := len(lines) - 1; lines[last] == "" {
+		lines = lines[:last]
+	}
+	for i, line := range lines {
+		lines[i] = strings.TrimPrefix(line, ByteOrderMark)
+	}
+	return lines
 }

@@ -3,6 +3,7 @@ package textfile
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -40,6 +41,20 @@ func TestWhatIsNotTextIsRefused(t *testing.T) {
 	} {
 		if got, err := read(t, c.content); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%s: got %q, %v", name, got, err)
+		}
+	}
+}
+
+func TestLines(t *testing.T) {
+	for text, want := range map[string][]string{
+		"":                          nil,
+		"a":                         {"a"},
+		"a\n\nb\n":                  {"a", "", "b"},
+		"a\rb\r\nc\r\r\nd\r":        {"a", "b", "c", "d"},
+		"a\n" + ByteOrderMark + "b": {"a", "b"},
+	} {
+		if got := Lines(text); !slices.Equal(got, want) {
+			t.Errorf("%q: got %q", text, got)
 		}
 	}
 }

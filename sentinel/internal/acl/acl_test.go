@@ -70,7 +70,7 @@ func TestAUserReadsBackFromItsLine(t *testing.T) {
 		}
 		want := users.All()[0].Line()
 		again := NewUsers(nil, allChannels)
-		if err := again.Replace(strings.Join(want, " ")); err != nil {
+		if err := again.Replace([]string{strings.Join(want, " ")}); err != nil {
 			t.Fatalf("%q: %v", want, err)
 		}
 		if got := again.All()[0].Line(); !slices.Equal(got, want) {

@@ -109,10 +109,10 @@ func (u *Users) Declare(words []string) error {
 	return err
 }
 
-// Replace swaps all users for those of an ACL file, unless a line is wrong.
-func (u *Users) Replace(file string) error {
+// Replace swaps all users for those on the lines of an ACL file, unless one is wrong.
+func (u *Users) Replace(lines []string) error {
 	fresh := &Users{blank: u.blank, byName: map[string]User{}}
-	for i, line := range strings.Split(file, "\n") {
+	for i, line := range lines {
 		words := strings.Fields(line)
 		if len(words) == 0 || words[0][0] == '#' {
 			continue

@@ -81,7 +81,7 @@ func LoadUsers(path string, users *acl.Users) error {
 	if err != nil {
 		return err
 	}
-	if err := users.Replace(text); err != nil {
+	if err := users.Replace(textfile.Lines(text)); err != nil {
 		return fmt.Errorf("%s, %w", path, err)
 	}
 	return nil

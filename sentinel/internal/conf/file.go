@@ -53,8 +53,7 @@ func Read(path string, options []string) (*File, error) {
 
 func parse(path, text string, options []string) (*File, error) {
 	f := &File{Path: path, text: text, Server: defaultServer(), Access: DefaultAccess(nil)}
-	lines, _ := splitLines(path, text)
-	if err := f.take(lines, &f.own); err != nil {
+	if err := f.take(splitLines(path, text), &f.own); err != nil {
 		return nil, err
 	}
 	lines, err := optionLines(options)
@@ -94,6 +93,9 @@ func optionLines(options []string) ([]line, error) {
 // take applies the server's directives, and puts aside the lines that Load needs.
 func (f *File) take(lines []line, aside *[]line) error {
 	for _, l := range lines {
+		if doubt := l.doubt(); doubt != nil {
+			f.Warnings = append(f.Warnings, l.blame(doubt).Error())
+		}
 		var err error
 		switch {
 		case l.broken != nil:
@@ -134,8 +136,7 @@ func (f *File) include(l line) error {
 		if err != nil {
 			return l.blame(err)
 		}
-		lines, _ := splitLines(path, text)
-		if err := f.take(lines, &f.included); err != nil {
+		if err := f.take(splitLines(path, text), &f.included); err != nil {
 			return err
 		}
 	}

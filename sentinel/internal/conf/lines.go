@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"unicode/utf8"
 
 	"mooring/internal/resp"
 	"mooring/internal/textfile"
@@ -26,24 +27,17 @@ var synonyms = map[string]string{
 	"primary-reboot-down-after-period": "master-reboot-down-after-period",
 }
 
-// splitLines also returns the line ending that the text uses.
-func splitLines(path, text string) (lines []line, ending string) {
-	ending = "\n"
-	if strings.Contains(text, "\r\n") {
-		ending = "\r\n"
-	} else if !strings.Contains(text, "\n") {
-		text = strings.ReplaceAll(text, "\r", "\n")
+func splitLines(path, text string) []line {
+	var lines []line
+	for i, one := range textfile.Lines(text) {
+		lines = append(lines, newLine(fmt.Sprintf("%s:%d", path, i+1), one))
 	}
-	for one := range strings.Lines(text) {
-		one = strings.TrimPrefix(strings.TrimRight(one, "\r\n"), textfile.ByteOrderMark)
-		lines = append(lines, newLine(fmt.Sprintf("%s:%d", path, len(lines)+1), one))
-	}
-	return lines, ending
+	return lines
 }
 
 func newLine(where, text string) line {
 	l := line{where: where, text: text}
-	if strings.HasPrefix(strings.TrimLeft(text, " \t\r"), "#") {
+	if strings.HasPrefix(strings.TrimLeft(text, " \t"), "#") {
 		return l
 	}
 	words, ok := resp.SplitWords([]byte(text))
@@ -72,6 +66,23 @@ func (l line) is(words ...string) bool {
 		}
 	}
 	return true
+}
+
+// lookalikes are the blanks and quotes that a word processor or a web page puts for plain ones.
+const lookalikes = "\u00a0\u200b\u2018\u2019\u201c\u201d"
+
+// doubt says why a directive may not mean what its writer saw. As in Redis, its
+// bytes count as they are: they may well be a password's.
+func (l line) doubt() error {
+	switch {
+	case len(l.words) == 0:
+		return nil
+	case !utf8.ValidString(l.text):
+		return errors.New("is not UTF-8, and its bytes are taken as they are; save the file as UTF-8, or write them as \\xNN in double quotes")
+	case strings.ContainsAny(l.text, lookalikes):
+		return errors.New("has a curly quote or an invisible blank, which is taken as part of the value")
+	}
+	return nil
 }
 
 // blame says where an error is. It does not quote the line, which may hold a password.

@@ -94,6 +94,7 @@ func TestFilesAsPeopleSaveThemReadTheSame(t *testing.T) {
 		"joined files":     strings.Replace(clean, "port", textfile.ByteOrderMark+"port", 1),
 		"CRLF":             strings.ReplaceAll(clean, "\n", "\r\n"),
 		"CR":               strings.ReplaceAll(clean, "\n", "\r"),
+		"CR, then LF":      strings.ReplaceAll(clean, "\n", "\r") + "# Added with echo.\n",
 		"no last newline":  strings.TrimSpace(clean),
 		"indented":         strings.ReplaceAll(clean, "\n", " \t\n\t "),
 		"tabs":             directives.ReplaceAllStringFunc(clean, func(s string) string { return strings.ReplaceAll(s, " ", "\t") }),
@@ -108,10 +109,34 @@ func TestFilesAsPeopleSaveThemReadTheSame(t *testing.T) {
 				file, got := load(t, path)
 				same(t, got, want)
 				same(t, file.Server, cleanFile.Server)
+				same(t, file.Warnings, nil)
 				same(t, file.Access.Users.All(), cleanFile.Access.Users.All())
 				same(t, file.Save(got), nil)
 			}
 		})
+	}
+}
+
+func TestACommentInAnACLFileHidesNoUser(t *testing.T) {
+	users := write(t, "users.acl", "# Who may log in.\ruser default on >secret +@all\r")
+	file, _ := load(t, write(t, "s.conf", "aclfile "+quote(users)))
+	if user, _ := file.Access.Users.Get("default"); user.NoPass || !user.Accepts("secret") {
+		t.Errorf("the default user is %q", user.Line())
+	}
+}
+
+func TestADoubtfulValueIsKeptAndNamed(t *testing.T) {
+	for password, want := range map[string]string{
+		"hunter\xe4":         "not UTF-8",
+		"\u201chunter\u201d": "curly quote",
+		"hunter\u00a0":       "invisible blank",
+	} {
+		file, state := load(t, write(t, "s.conf", "sentinel monitor m 10.0.0.1 6379 2\nsentinel auth-pass m "+password))
+		same(t, state.Masters[0].Settings.Password, password)
+		warnings := strings.Join(file.Warnings, "\n")
+		if !strings.Contains(warnings, "s.conf:2: ") || !strings.Contains(warnings, want) || strings.Contains(warnings, "hunter") {
+			t.Errorf("%q: got the warnings %q", password, warnings)
+		}
 	}
 }
 

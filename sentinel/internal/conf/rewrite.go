@@ -59,8 +59,7 @@ func (f *File) rewrite(state core.State) (string, error) {
 	}
 
 	var out []string
-	lines, ending := splitLines(f.Path, f.text)
-	for _, l := range lines {
+	for _, l := range splitLines(f.Path, f.text) {
 		subject := f.subject(l.words)
 		switch d, wanted := missing[subject]; {
 		case isMemory(l):
@@ -84,6 +83,10 @@ func (f *File) rewrite(state core.State) (string, error) {
 	}
 	if len(added) > 0 && !slices.Contains(out, signature) {
 		out = append(out, "", signature)
+	}
+	ending := "\n"
+	if strings.Contains(f.text, "\r\n") {
+		ending = "\r\n"
 	}
 	return strings.Join(append(out, added...), ending) + ending, nil
 }
