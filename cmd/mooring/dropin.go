@@ -1,10 +1,9 @@
 package main
 
 import (
-	"cmp"
 	"log/slog"
 	"os"
-	"strings"
+	"slices"
 
 	"mooring/internal/settings"
 	"mooring/sentinel"
@@ -36,17 +35,15 @@ func runDropIn(args []string) (err error) {
 		return daemonize(args, startDir)
 	}
 
-	if environ["MOORING_LOG_LEVEL"] == "" {
-		s.LogLevel = server.LogLevel
-	}
+	s = s.WithConf(environ, server, conf.Masters())
 	logger := newLogger(out, s)
 	for _, text := range conf.Ignored {
 		logger.Info(text)
 	}
-	for _, text := range append(append(conf.Warnings, s.Warnings...), overruled(environ)...) {
+	for _, text := range slices.Concat(conf.Warnings, s.Warnings) {
 		logger.Warn(text)
 	}
-	err = serveConf(conf, withConfMasters(s, environ, conf), logger, func() {
+	err = serveConf(conf, s, logger, func() {
 		starter.report(nil)
 		if underSystemd {
 			notifySystemd(logger)
@@ -82,38 +79,4 @@ func serveConf(conf *sentinel.Conf, s settings.Settings, logger *slog.Logger, st
 	defer writePIDFile(server, logger)()
 	p.started = started
 	return run(p)
-}
-
-// withConfMasters fills in what gossip takes from the environment's master: its
-// label, and the password from which its key is derived.
-func withConfMasters(s settings.Settings, environ map[string]string, conf *sentinel.Conf) settings.Settings {
-	masters := conf.Masters()
-	if len(masters) == 1 && environ["MOORING_MASTER_NAME"] == "" {
-		s.MasterName = masters[0].Name
-	}
-	// Peers must choose alike, whatever the order of their files.
-	var main, first sentinel.MasterSettings
-	for _, master := range masters {
-		if master.Name == s.MasterName {
-			main = master
-		}
-		if master.Password != "" && (first.Name == "" || master.Name < first.Name) {
-			first = master
-		}
-	}
-	s.RedisPassword = settings.Secret(cmp.Or(main.Password, first.Password, conf.Server.Password))
-	return s
-}
-
-// overruled warns of the variables for which the file has directives.
-func overruled(environ map[string]string) []string {
-	var warnings []string
-	for name := range strings.FieldsSeq(`REDIS QUORUM DOWN_AFTER FAILOVER_TIMEOUT PARALLEL_SYNCS STATE_DIR
-		ANNOUNCE_HOST ANNOUNCE_PORT ANNOUNCE_HOSTNAMES REDIS_USER REDIS_PASSWORD REDIS_PASSWORD_FILE REDIS_TLS
-		SENTINEL_LISTEN SENTINEL_PASSWORD SENTINEL_PASSWORD_FILE SENTINEL_TLS`) {
-		if environ["MOORING_"+name] != "" {
-			warnings = append(warnings, "MOORING_"+name+" is ignored: sentinel.conf decides that")
-		}
-	}
-	return warnings
 }

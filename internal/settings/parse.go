@@ -1,10 +1,8 @@
 package settings
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"path/filepath"
 	"reflect"
 	"runtime"
@@ -50,17 +48,6 @@ func Parse(environ map[string]string) (Settings, error) {
 	}
 	s.Warnings = append(s.Warnings, s.risks()...)
 	return s, nil
-}
-
-// ParseBesideConf reads the settings of a process that runs from a
-// sentinel.conf. What Redis Sentinel does not have is off unless it is given.
-func ParseBesideConf(environ map[string]string) (Settings, error) {
-	merged := map[string]string{}
-	maps.Copy(merged, environ)
-	for name, value := range map[string]string{"LISTEN": off, "GOSSIP_LISTEN": off, "HTTP_LISTEN": off, "REFUSED_AFTER": "0"} {
-		merged[prefix+name] = cmp.Or(strings.TrimSpace(merged[prefix+name]), value)
-	}
-	return ParseForTool(merged)
 }
 
 // ParseForTool reads the settings for a command that talks to a running

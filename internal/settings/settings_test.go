@@ -233,13 +233,6 @@ func TestRisksAreNamed(t *testing.T) {
 	}
 }
 
-func TestBesideAConfOnlyWhatIsGivenIsOn(t *testing.T) {
-	s, err := ParseBesideConf(map[string]string{"MOORING_HTTP_LISTEN": ":9000"})
-	if err != nil || s.Listen != nil || s.GossipListen != "" || s.RefusedAfter != 0 || s.HTTPListen != ":9000" {
-		t.Errorf("got %+v, %v", s, err)
-	}
-}
-
 func TestStateFolder(t *testing.T) {
 	environ := environment("MASTER_NAME=../jobs", "SENTINEL_LISTEN=:26380")
 	environ["XDG_STATE_HOME"] = "/state"
