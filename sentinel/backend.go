@@ -92,7 +92,13 @@ func (b backend) Failover(name string, request core.FailoverRequest) error {
 }
 
 func (b backend) Monitor(ctx context.Context, settings core.MasterSettings, master core.Addr) error {
-	return b.change(ctx, func(m *core.Machine) error { return m.Monitor(settings, master) })
+	return b.change(ctx, func(m *core.Machine) error {
+		err := m.Monitor(settings, master)
+		if err == nil {
+			b.reportSet(settings)
+		}
+		return err
+	})
 }
 
 func (b backend) Remove(ctx context.Context, name string) error {
@@ -104,7 +110,18 @@ func (b backend) Reset(ctx context.Context, name string) error {
 }
 
 func (b backend) Set(ctx context.Context, name, eventText string, change func(*core.MasterSettings)) error {
-	return b.change(ctx, func(m *core.Machine) error { return m.Set(name, eventText, change) })
+	return b.change(ctx, func(m *core.Machine) error {
+		return m.Set(name, eventText, func(settings *core.MasterSettings) {
+			change(settings)
+			b.reportSet(*settings)
+		})
+	})
+}
+
+func (b backend) reportSet(settings core.MasterSettings) {
+	if b.config.OnSet != nil {
+		b.config.OnSet(settings)
+	}
 }
 
 func (b backend) Configure(ctx context.Context, change func(*core.Settings)) error {

@@ -35,6 +35,9 @@ type Config struct {
 	// OnRoute is called, in order, whenever a master's route changes. It must
 	// not block or call back into the Sentinel.
 	OnRoute func(master string, route Route)
+	// OnSet is called with a master's settings whenever SENTINEL SET or MONITOR
+	// has changed them, under the same rules as OnRoute.
+	OnSet func(MasterSettings)
 	// OnShutdown is called for SHUTDOWN on the Sentinel port.
 	OnShutdown func()
 

@@ -2,11 +2,9 @@ package main
 
 import (
 	"cmp"
-	"context"
 	"crypto/tls"
 	"fmt"
 	"slices"
-	"time"
 
 	"mooring/internal/listen"
 	"mooring/internal/settings"
@@ -87,29 +85,6 @@ func (s *sidecar) proxyConfig(master sentinel.MasterSettings, budget listen.Budg
 		config.TLS = func(ip string) *tls.Config { return s.tls.ToRedis.For(s.announced(ip)) }
 	}
 	return config
-}
-
-// followLogins hands the proxies what SENTINEL SET makes of the sidecar's own login.
-func (s *sidecar) followLogins(ctx context.Context) {
-	known := map[string][3]string{}
-	for tick := time.Tick(time.Second); ; {
-		for _, master := range s.monitor.Status().Masters {
-			login := [3]string{master.Settings.User, master.Settings.Password, master.Settings.OtherPassword}
-			if p := s.proxies.all()[master.Name]; p != nil && login != known[master.Name] {
-				p.SetLogin(master.Settings.User, passwordsOf(master.Settings))
-			}
-			known[master.Name] = login
-		}
-		select {
-		case <-tick:
-		case <-ctx.Done():
-			return
-		}
-	}
-}
-
-func passwordsOf(master sentinel.MasterSettings) []string {
-	return slices.DeleteFunc([]string{master.Password, master.OtherPassword}, func(password string) bool { return password == "" })
 }
 
 // announced returns the address by which the node at ip:port goes, since that

@@ -2,6 +2,7 @@ package main
 
 import (
 	"maps"
+	"slices"
 	"sync"
 
 	"mooring/proxy"
@@ -42,6 +43,17 @@ func (ps *proxies) setRoute(master string, from sentinel.Route) {
 	if p := ps.byMaster[master]; p != nil {
 		p.SetRoute(route)
 	}
+}
+
+// setLogin gives a proxy the sidecar's own login, which SENTINEL SET can change.
+func (ps *proxies) setLogin(master sentinel.MasterSettings) {
+	if p := ps.all()[master.Name]; p != nil {
+		p.SetLogin(master.User, passwordsOf(master))
+	}
+}
+
+func passwordsOf(master sentinel.MasterSettings) []string {
+	return slices.DeleteFunc([]string{master.Password, master.OtherPassword}, func(password string) bool { return password == "" })
 }
 
 func (ps *proxies) all() map[string]*proxy.Proxy {

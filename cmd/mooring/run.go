@@ -53,7 +53,6 @@ func run(p plan) error {
 	}
 	s.logger.Info("started", "version", buildVersion(), "id", s.monitor.Status().ID, "pid", os.Getpid())
 	background.Go(func() { s.fail(s.gossip(ctx)) })
-	background.Go(func() { s.followLogins(ctx) })
 	for _, master := range s.monitor.Status().Masters {
 		// Not waited for: it may be in the middle of a dial, and leaves nothing behind.
 		go s.checkRights(ctx, master)
@@ -79,6 +78,7 @@ func (s *sidecar) startMonitor(stop chan<- os.Signal) (err error) {
 		s.readiness.Observe(master, route, time.Now())
 		s.proxies.setRoute(master, route)
 	}
+	config.OnSet = s.proxies.setLogin
 	config.OnShutdown = func() {
 		select {
 		case stop <- syscall.SIGTERM:
