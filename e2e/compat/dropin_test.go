@@ -107,6 +107,25 @@ func TestAWrongDirectiveStopsTheStart(t *testing.T) {
 	}
 }
 
+func TestTheEnvironmentAddsGossipAndHTTP(t *testing.T) {
+	t.Parallel()
+	l := lab.New(t)
+	master, _ := nodes(l, 1, lab.RedisOptions{Password: "secret"})
+	var fleet []*watcher
+	for range 2 {
+		w := prepare(l, monitor(name, master, 2), "sentinel auth-pass mymaster secret")
+		w.env = lab.Env{"MOORING_GOSSIP_LISTEN": l.Addr(), "MOORING_HTTP_LISTEN": l.Addr(), "MOORING_QUORUM": "1"}
+		fleet = append(fleet, w.start(mooring))
+	}
+	waitReady(name, 1, fleet...)
+	for _, w := range fleet {
+		w.WaitLog("encrypted=true")
+		w.WaitLog("MOORING_QUORUM is ignored")
+		page := &lab.Sidecar{Process: w.Process, HTTPAddr: w.env["MOORING_HTTP_LISTEN"]}
+		page.WaitStatus("the peer in gossip", func(status lab.Status) bool { return len(status.Peers) == 1 && status.Peers[0].InGossip })
+	}
+}
+
 func TestAMixedFleetFailsOverWithMutualTLS(t *testing.T) {
 	t.Parallel()
 	l := lab.New(t)

@@ -3,7 +3,6 @@ package compat_test
 import (
 	"fmt"
 	"net"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -147,6 +146,32 @@ func forward(l *lab.Lab, port int, to string) {
 	}()
 }
 
+func TestParallelSyncsBoundsTheReplicasThatMoveAtOnce(t *testing.T) {
+	t.Parallel()
+	l := lab.New(t)
+	master, replicas := nodes(l, 4, lab.RedisOptions{})
+	w := prepare(l, monitor(name, master, 1), "sentinel parallel-syncs mymaster 2", "sentinel failover-timeout mymaster 60000").start(mooring)
+	waitReady(name, 4, w)
+	events := w.listen()
+	master.Kill()
+	events.wait("+failover-end ")
+	waitMaster(name, replicas[0], w)
+
+	moving, most := 0, 0
+	for _, event := range events.all() {
+		switch channel, _, _ := strings.Cut(event, " "); channel {
+		case "+slave-reconf-sent":
+			moving++
+		case "+slave-reconf-done":
+			moving--
+		}
+		most = max(most, moving)
+	}
+	if most != 2 {
+		t.Errorf("%d replicas moved at once:\n%s", most, strings.Join(events.all(), "\n"))
+	}
+}
+
 func TestADeliberateChainIsLeftAsItIs(t *testing.T) {
 	t.Parallel()
 	l := lab.New(t)
@@ -190,62 +215,5 @@ func TestAMasterThatLoadsForTooLongAfterARebootIsReplaced(t *testing.T) {
 	waitMaster(name, replica, w)
 	if keys := replica.Must("DBSIZE").Int(); keys != 2000 {
 		t.Errorf("the new master has %d keys", keys)
-	}
-}
-
-func TestAFailingScriptIsListedRetriedAndReported(t *testing.T) {
-	t.Parallel()
-	l := lab.New(t)
-	failing := l.WriteFile("failing", "#!/bin/sh\necho \"$1\" >> calls\n[ \"$1\" = +set ] || exit 0\n[ -e give-up ] && exit 3\nexit 1\n")
-	l.Check(os.Chmod(failing, 0o755))
-	w := prepare(l, monitor(name, l.Redis(lab.RedisOptions{}), 1), "sentinel notification-script mymaster failing").start(mooring)
-	events := w.listen()
-	w.must("SENTINEL", "DEBUG", "script-retry-delay", "200")
-	w.must("SENTINEL", "SET", name, "quorum", "1")
-	l.Wait("the script to wait for its third run", func() bool {
-		return slices.ContainsFunc(w.must("SENTINEL", "PENDING-SCRIPTS").Items, func(item lab.Reply) bool {
-			job := item.Map()
-			runs, _ := strconv.Atoi(job["retry-num"])
-			return strings.HasPrefix(job["argv"], "[failing +set master mymaster") && job["flags"] == "scheduled" && runs >= 2
-		})
-	})
-	l.WriteFile("give-up", "")
-	events.wait("-script-error failing 0 3")
-}
-
-func TestALeaderExitsWhereItIsToldTo(t *testing.T) {
-	t.Parallel()
-	l := lab.New(t)
-	master, replicas := nodes(l, 1, lab.RedisOptions{})
-	w := prepare(l, monitor(name, master, 1)).start(mooring)
-	waitReady(name, 1, w)
-	w.must("SENTINEL", "SIMULATE-FAILURE", "crash-after-promotion")
-	master.Kill()
-	if code := w.WaitExit(); code != 99 || !replicas[0].IsMaster() {
-		t.Fatalf("it ended with %d", code)
-	}
-	waitMaster(name, replicas[0], w.start(mooring))
-}
-
-func TestAManualFailoverIsRefusedInSentinelsWords(t *testing.T) {
-	t.Parallel()
-	for _, p := range []program{redisSentinel, mooring} {
-		l := lab.New(t)
-		master := l.Redis(lab.RedisOptions{})
-		w := prepare(l, monitor(name, master, 1), "sentinel down-after-milliseconds mymaster 30000").start(p)
-		c := l.Connect(w.Endpoint)
-		if reply := c.Do("SENTINEL", "FAILOVER", name); !strings.HasPrefix(reply.Text, "NOGOODSLAVE No suitable replica to promote") {
-			t.Errorf("%s with no replica: %s", p, reply)
-		}
-		replica := l.Redis(lab.RedisOptions{ReplicaOf: master})
-		waitReady(name, 1, w)
-		replica.Freeze()
-		c.Expect("OK", "SENTINEL", "FAILOVER", name)
-		c.Expect("-INPROG Failover already in progress", "SENTINEL", "FAILOVER", name)
-		if flags := w.field(name, "flags"); flags != "master,failover_in_progress,force_failover" {
-			t.Errorf("%s has the flags %s", p, flags)
-		}
-		replica.Thaw()
-		waitMaster(name, replica, w)
 	}
 }

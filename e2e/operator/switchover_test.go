@@ -60,6 +60,25 @@ func TestFailoverCommand(t *testing.T) {
 	}
 }
 
+func TestASwitchoverToAReplicaThatStaysBehindIsCalledOff(t *testing.T) {
+	l := newLab(t)
+	f, s := loneSidecar(l, lab.RedisOptions{}, lab.SidecarOptions{})
+	master, replica := f.Nodes[0], f.Nodes[1]
+	// Paused like this, a replica answers the sidecar but applies nothing.
+	replica.Must("CLIENT", "PAUSE", "600000", "WRITE")
+	client := s.Client()
+	client.Expect("1", "INCR", "n")
+
+	expectRun(l, s, "failover", 1, "given up, and "+master.Addr+" is still the master")
+	client.Expect("2", "INCR", "n")
+	replica.Must("CLIENT", "UNPAUSE")
+	if f.WaitReady() != master {
+		t.Fatal("the master has changed")
+	}
+	expectRun(l, s, "failover", 0, replica.Addr+" is the master")
+	client.Expect("3", "INCR", "n")
+}
+
 func TestForceOverridesAMissingMajority(t *testing.T) {
 	l := newLab(t)
 	f := l.Fleet(lab.FleetOptions{Env: lab.Env{"MOORING_DOWN_AFTER": "1s", "MOORING_FAILOVER_TIMEOUT": "2s"}})
