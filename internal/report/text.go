@@ -160,10 +160,8 @@ func knownBy(peer sentinel.PeerStatus) string {
 		return "gossip, " + hello
 	case peer.Confirmed:
 		return hello
-	case peer.InGossip:
-		return "gossip, no hello"
 	}
-	return "memory only"
+	return "gossip, no hello"
 }
 
 // page collects lines, in which every value is made plain.
