@@ -41,6 +41,9 @@ func startPods(l *lab.Lab) (pods []pod) {
 	return pods
 }
 
+// seeds names every node, as one that follows nobody is found in no other way.
+func seeds(pods []pod) string { return pods[0].Addr + "," + pods[1].Addr + "," + pods[2].Addr }
+
 func (p pod) script(name string, env lab.Env, args ...string) *lab.Process {
 	script := filepath.Join(p.lab.Root(), "deploy", "kubernetes", name)
 	return p.lab.Start(lab.Command{Name: name + " of " + p.Host, Args: append([]string{"sh", script}, args...), Env: p.env.With(env).List()})
@@ -56,11 +59,10 @@ func (p pod) awaitAnswer() {
 func TestMasterPodStopsAndReturnsWithNoLoss(t *testing.T) {
 	l := lab.New(t)
 	pods := startPods(l)
-	seeds := pods[0].Addr + "," + pods[1].Addr + "," + pods[2].Addr
 	var sidecars []*lab.Sidecar
 	var proxies []lab.Endpoint
 	for range pods {
-		s := l.Sidecar(lab.SidecarOptions{Env: lab.Env{"MOORING_REDIS": seeds, "MOORING_REDIS_PASSWORD": password}})
+		s := l.Sidecar(lab.SidecarOptions{Env: lab.Env{"MOORING_REDIS": seeds(pods), "MOORING_REDIS_PASSWORD": password}})
 		s.Proxy.Password = password
 		sidecars, proxies = append(sidecars, s), append(proxies, s.Proxy)
 	}
@@ -113,4 +115,29 @@ func TestMasterPodStopsAndReturnsWithNoLoss(t *testing.T) {
 		s.Thaw()
 	}
 	l.Wait("the emptied node to get the data back", func() bool { reply, _ := second.Try("GET", "kept"); return reply.Text == "yes" })
+}
+
+func TestTheHookAsksAgainWhenASwitchoverIsCalledOff(t *testing.T) {
+	l := lab.New(t)
+	pods := startPods(l)
+	s := l.Sidecar(lab.SidecarOptions{Env: lab.Env{"MOORING_REDIS": seeds(pods), "MOORING_REDIS_PASSWORD": password, "MOORING_QUORUM": "1"}})
+	s.Proxy.Password = password
+	s.WaitStatus("a whole set", func(status lab.Status) bool {
+		return status.FailoverBlocker == "" && len(slices.DeleteFunc(status.Replicas, func(r lab.NodeStatus) bool { return !r.LinkUp })) == 2
+	})
+	// Paused like this, a replica answers the sidecar but applies nothing.
+	for _, replica := range pods[1:] {
+		l.Connect(replica.Endpoint).Must("CLIENT", "PAUSE", "600000", "WRITE")
+	}
+	client := s.Client()
+	client.Expect("1", "INCR", "n")
+
+	hook := pods[0].script("stop-redis.sh", lab.Env{"SENTINEL_PORT": portOf(s.Sentinel.Addr)})
+	s.WaitLog("-failover-abort-slave-timeout")
+	for _, replica := range pods[1:] {
+		l.Connect(replica.Endpoint).Must("CLIENT", "UNPAUSE")
+	}
+	require(t, hook.WaitExit() == 0 && !pods[0].IsMaster(), "the master hands over at a later try")
+	require(t, s.Status().Failovers == 1, "it does so once")
+	client.Expect("2", "INCR", "n")
 }

@@ -6,6 +6,14 @@ set -u
 if [ -n "${REDIS_PASSWORD:-}" ]; then export REDISCLI_AUTH="$REDIS_PASSWORD"; fi
 
 replication() { timeout 2 redis-cli -p "${REDIS_PORT:-6379}" INFO replication; }
+sentinel() { timeout 5 redis-cli -p "${SENTINEL_PORT:-26379}" SENTINEL "$1" "${MASTER_NAME:-mymaster}" 2>&1; }
+epoch() { sed -n '/^config-epoch$/{n;p;}'; }
+
+# A switchover is called off if the replica does not catch up in a few seconds.
+called_off() {
+	master=$(sentinel MASTER)
+	[ "$(echo "$master" | epoch)" = "$asked_in" ] && ! echo "$master" | grep -q failover_in_progress
+}
 
 replication | grep -q '^role:master' || exit 0
 
@@ -16,8 +24,9 @@ until state=$(replication) && echo "$state" | grep -q '^role:slave' && echo "$st
 		echo "No replica took over: ${answer:-no answer from the sidecar}" >&2
 		exit 1
 	fi
-	if [ "${answer:-}" != OK ]; then
-		answer=$(timeout 5 redis-cli -p "${SENTINEL_PORT:-26379}" SENTINEL FAILOVER "${MASTER_NAME:-mymaster}" 2>&1)
+	if [ "${answer:-}" != OK ] || called_off; then
+		asked_in=$(sentinel MASTER | epoch)
+		answer=$(sentinel FAILOVER)
 	fi
 	sleep 0.5
 done
