@@ -9,8 +9,9 @@ COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
 ARG TARGETARCH
+ARG VERSION
 RUN CGO_ENABLED=0 GOOS=linux GOARCH=${TARGETARCH} \
-    go build -trimpath -ldflags='-s -w' -o /out/mooring ./cmd/mooring \
+    go build -trimpath -ldflags="-s -w -X main.version=${VERSION}" -o /out/mooring ./cmd/mooring \
  && mkdir -p /out/lib/mooring
 
 FROM scratch
