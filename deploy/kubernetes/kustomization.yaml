@@ -18,9 +18,9 @@ configMapGenerator:
     files: [start-redis.sh, stop-redis.sh, redis-ready.sh]
 
 images:
-  # Build the Dockerfile, push the image, and name it here.
+  # Build the Dockerfile, push the image, and put your registry here.
   - name: mooring
-    newName: registry.example.com/mooring
+    newName: REGISTRY/mooring
     newTag: v1
   - name: redis
     newTag: "7.2"
