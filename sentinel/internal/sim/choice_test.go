@@ -1,0 +1,57 @@
+package sim
+
+import (
+	"strings"
+	"testing"
+)
+
+func TestTheChoiceGoesByPriorityThenOffset(t *testing.T) {
+	o := calm(3)
+	o.nodes = 5
+	scenario(t, o, func(w *world) {
+		old, never, behind, best, plain := w.redises[0], w.redises[1], w.redises[2], w.redises[3], w.redises[4]
+		never.priority, behind.priority, best.priority = 0, 10, 10
+		behind.blind = append(behind.blind, &old.host)
+		w.run(second)
+		best.blind = append(best.blind, &old.host)
+		w.run(second)
+		w.require(len(plain.writes) > len(best.writes) && len(best.writes) > len(behind.writes), "the offsets do not differ")
+		old.kill()
+		w.awaitNewMaster(old, second)
+		w.require(w.master() == best, "%s was chosen", w.master().name)
+	})
+}
+
+func TestAReplicaThatLostTheMasterLongAgoIsNotChosen(t *testing.T) {
+	o := calm(3)
+	o.nodes = 2
+	scenario(t, o, func(w *world) {
+		old, stale := w.redises[0], w.redises[1]
+		stale.blind = []*host{&old.host}
+		stale.dropMaster()
+		w.run(15 * second)
+		old.kill()
+		w.run(10 * second)
+		w.requireNoPromotion()
+		w.require(strings.Contains(w.sidecars[0].status().FailoverBlocker, "lost the master"), "no reason is given")
+	})
+}
+
+func TestACycleOfReplicasGetsTheFreshestAsMaster(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		old, behind, freshest := w.redises[0], w.redises[1], w.redises[2]
+		behind.blind = []*host{&old.host}
+		w.run(second)
+		w.cutOff(false, &old.host)
+		behind.follow(freshest.addr)
+		freshest.follow(old.addr)
+		old.follow(behind.addr)
+		behind.dropMaster()
+		freshest.dropMaster()
+		old.writes = old.writes[:len(behind.writes)]
+		w.heal()
+		w.awaitNewMaster(old, 5*second)
+		w.require(w.master() == freshest, "%s was chosen", w.master().name)
+		w.await(10*second, "at rest", w.unrest)
+	})
+}

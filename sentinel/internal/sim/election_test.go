@@ -1,0 +1,126 @@
+package sim
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"mooring/sentinel/internal/core"
+)
+
+func TestAKilledMasterIsReplacedInOneElection(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		old := w.master()
+		old.kill()
+		w.awaitNewMaster(old, 500*ms)
+		w.require(w.events("+try-failover") == 1, "%d elections", w.events("+try-failover"))
+		old.start(nil)
+		w.await(6*second, "at rest", w.unrest)
+	})
+}
+
+func TestAQuorumWithoutAMajorityPromotesNothing(t *testing.T) {
+	scenario(t, calm(5), func(w *world) {
+		for _, s := range w.sidecars[2:] {
+			s.kill()
+		}
+		w.master().kill()
+		w.run(10 * second)
+		w.require(w.sidecars[0].status().ObjectivelyDown, "the master is not objectively down")
+		w.requireNoPromotion()
+	})
+}
+
+func TestAVoteIsStoredBeforeItIsGiven(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		voter, first, rival := w.sidecars[0], w.sidecars[1], w.sidecars[2]
+		ask := func(candidate *sidecar, epoch uint64) (vote core.Vote) {
+			voter.request(func(m *core.Machine, ticket core.Ticket) { m.Vote(ticket, w.redises[0].addr, epoch, candidate.id) },
+				func(reply core.Reply) {
+					vote = reply.Vote
+					w.require(vote.Epoch <= voter.disk.Masters[0].LeaderEpoch, "the vote went out first")
+				})
+			w.run(100 * ms)
+			return vote
+		}
+		w.require(ask(first, 5).Leader == first.id, "no vote")
+		w.require(ask(rival, 5).Leader == first.id, "two votes in an epoch")
+		voter.kill()
+		voter.start()
+		w.require(ask(rival, 5).Leader != rival.id, "a restart freed the vote")
+		voter.diskFull = true
+		w.require(ask(rival, 6).Leader == "*", "a vote was given that is not stored")
+		w.require(ask(rival, 6).Leader == "*", "asking again got the vote that is not stored")
+		w.await(5*second, "serving", w.disagreement)
+	})
+}
+
+func TestAnotherLeaderFinishesWhatADeadOneBegan(t *testing.T) {
+	for _, point := range []core.CrashPoints{core.CrashAfterElection, core.CrashAfterPromotion} {
+		t.Run(fmt.Sprint(point), func(t *testing.T) {
+			scenario(t, durable(calm(3)), func(w *world) {
+				first := slices.MinFunc(w.sidecars, func(a, b *sidecar) int { return strings.Compare(a.id, b.id) })
+				first.machine.SimulateFailure(point)
+				old := w.master()
+				old.kill()
+				w.awaitNewMaster(old, 3*second)
+				w.require(!first.up, "the first leader did not die")
+				masters := slices.DeleteFunc(slices.Clone(w.redises), func(r *redis) bool { return !r.up || !r.isMaster() })
+				w.require(len(masters) == 1, "%d masters", len(masters))
+			})
+		})
+	}
+}
+
+func TestAStalledFleetCausesNoFailover(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		for _, stall := range []time.Duration{900 * ms, 1500 * ms, 5 * second, 40 * second} {
+			for _, s := range w.sidecars {
+				w.pause(&s.host)
+			}
+			w.run(stall)
+			w.resumeAll()
+			w.run(2 * second)
+			w.await(10*second, "at rest", w.unrest)
+		}
+		w.requireNoPromotion()
+		w.require(w.events("+tilt") == 6, "%d tilts", w.events("+tilt"))
+	})
+}
+
+func TestAHealedPartitionCausesNoFailover(t *testing.T) {
+	scenario(t, calm(5), func(w *world) {
+		master, minority := w.master(), w.sidecars[:2]
+		w.cutOff(false, &minority[0].host, &minority[1].host, &w.redises[2].host)
+		w.run(10 * second)
+		w.require(minority[0].status().ObjectivelyDown, "the minority has no quorum")
+		// The voters are back in reach before the master is.
+		w.heal()
+		master.blind = []*host{&minority[0].host, &minority[1].host}
+		w.run(500 * ms)
+		w.heal()
+		w.await(10*second, "at rest", w.unrest)
+		w.requireNoPromotion()
+	})
+}
+
+func TestEqualEpochsConverge(t *testing.T) {
+	scenario(t, calm(2), func(w *world) {
+		// Each side is forced to a master of its own, in the same epoch.
+		w.secondFleet = true
+		w.redises[0].kill()
+		w.cutOff(false, &w.sidecars[1].host, &w.redises[2].host)
+		w.run(3 * second)
+		for _, s := range w.sidecars {
+			w.require(s.failOver(core.FailoverRequest{Force: true}) == nil, "refused")
+		}
+		w.run(3 * second)
+		a, b := w.sidecars[0].route, w.sidecars[1].route
+		w.require(a.Epoch == b.Epoch && a.Master != b.Master, "no tie: %+v and %+v", a, b)
+		w.heal()
+		w.await(20*second, "at rest", w.unrest)
+		w.secondFleet = false
+	})
+}

@@ -1,0 +1,34 @@
+package sim
+
+import (
+	"testing"
+
+	"mooring/sentinel/internal/core"
+)
+
+func TestOnlyForceOrAPlainFailoverGoesOnWithoutAMajority(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		old, s := w.master(), w.sidecars[0]
+		w.sidecars[1].kill()
+		w.sidecars[2].kill()
+		w.require(s.failOver(core.FailoverRequest{Coordinated: true}) == nil, "refused")
+		w.run(5 * second)
+		w.requireNoPromotion()
+		w.require(s.status().LastFailover.Outcome == "aborted", "it is %s", s.status().LastFailover.Outcome)
+		w.require(s.failOver(core.FailoverRequest{To: w.redises[2].addr}) == nil, "refused")
+		w.awaitNewMaster(old, 3*second)
+		w.require(w.master() == w.redises[2], "%s was chosen", w.master().name)
+	})
+}
+
+func TestResetDropsADeadReplicaForGood(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		w.redises[2].kill()
+		w.run(2 * second)
+		for _, s := range w.sidecars {
+			s.step(func(m *core.Machine) { w.require(m.Reset(setName) == nil, "refused") })
+			w.run(4 * second)
+		}
+		w.require(w.unrest() == "" && len(w.sidecars[0].status().Replicas) == 1, "it is back, or the rest is not: %s", w.unrest())
+	})
+}

@@ -1,0 +1,68 @@
+package sim
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"mooring/sentinel/internal/core"
+)
+
+func TestReplicasResynchroniseOneAtATime(t *testing.T) {
+	o := calm(3)
+	o.nodes = 5
+	scenario(t, o, func(w *world) {
+		// The favourite falls behind, so that all others need a full copy of it.
+		old, favourite := w.redises[0], w.redises[1]
+		favourite.priority, favourite.blind = 1, []*host{&old.host}
+		w.run(2 * second)
+		old.kill()
+		most := 0
+		w.every(20*ms, func() {
+			most = max(most, len(slices.DeleteFunc(slices.Clone(w.redises), func(r *redis) bool { return !r.syncing })))
+		})
+		w.awaitNewMaster(old, second)
+		w.await(15*second, "at rest", w.unrest)
+		w.require(most == 1, "%d replicas were copying at once", most)
+	})
+}
+
+func TestAMasterThatRestartsEmptyIsNotCopied(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		old := w.master()
+		first := old.writes[0]
+		old.kill()
+		old.start(nil)
+		w.awaitNewMaster(old, second)
+		w.await(8*second, "at rest", w.unrest)
+		w.require(slices.Contains(old.writes, first), "the data is gone")
+	})
+}
+
+func TestANewFleetKeepsAnEmptyMasterFromBeingCopied(t *testing.T) {
+	t.Parallel()
+	w := newWorld(1, calm(3))
+	old, replica := w.redises[0], w.redises[1]
+	replica.writes, replica.blind = []*write{{origin: w.sidecars[0]}}, []*host{&old.host}
+	for _, s := range w.sidecars {
+		s.master.Seeds = []core.Addr{old.addr, replica.addr}
+	}
+	w.awaitNewMaster(old, 10*second)
+	if w.require(w.master() == replica, "the replica with the data was not promoted"); w.failure != "" {
+		t.Fatal(w.failure, "\n", strings.Join(w.lines, "\n"))
+	}
+}
+
+func TestAReplicaOnTheWrongMasterIsCorrectedAndAChainIsNot(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		w.redises[2].follow(w.redises[1].addr)
+		w.await(8*second, "at rest", w.unrest)
+
+		leaf := w.addRedis()
+		leaf.configured = w.redises[1].addr
+		leaf.start(nil)
+		w.addSidecar(leaf.addr).start()
+		w.run(30 * second)
+		w.require(w.disagreement() == "" && leaf.follows == w.redises[1].addr, "the chain was undone")
+	})
+}
