@@ -3,6 +3,7 @@ package core
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"net"
 	"strconv"
 	"strings"
@@ -48,6 +49,12 @@ func (a *Addr) UnmarshalText(text []byte) (err error) {
 		*a, err = ParseAddr(string(text))
 	}
 	return err
+}
+
+// wellFormed reports whether it can stand in a hello, a view and the state
+// file. One that could not be read back would spoil all that goes with it.
+func (a Addr) wellFormed() bool {
+	return plainWord(a.Host) && !strings.ContainsAny(a.Host, "[],") && a.Port >= 0 && a.Port <= math.MaxUint16
 }
 
 func (a Addr) isName() bool {

@@ -24,7 +24,7 @@ func parseHello(payload string) (hello, bool) {
 	if len(fields) != 8 {
 		return hello{}, false
 	}
-	valid := plainWord(fields[0]) && plainWord(fields[2]) && plainWord(fields[5])
+	valid := plainWord(fields[2])
 	unsigned := func(text string, bits int) uint64 {
 		value, err := strconv.ParseUint(text, 10, bits)
 		valid = valid && err == nil
@@ -40,7 +40,7 @@ func parseHello(payload string) (hello, bool) {
 			Epoch:  unsigned(fields[7], 62),
 		},
 	}
-	return h, valid
+	return h, valid && h.from.wellFormed() && h.config.Master.wellFormed()
 }
 
 // plainWord keeps what anyone can publish from breaking up an event or a config line.

@@ -94,7 +94,7 @@ func (i *Info) setNumbered(key, value string) {
 	case numbered(key, "slave"):
 		addr := Addr{Host: field(value, "ip"), Port: int(number(field(value, "port")))}
 		// Backup tools attach as replicas that listen nowhere.
-		if addr.Host != "" && addr.Port > 0 {
+		if addr.wellFormed() && addr.Port > 0 {
 			i.Replicas = append(i.Replicas, ListedReplica{
 				Addr:   addr,
 				Online: field(value, "state") == "online",

@@ -144,7 +144,7 @@ func (m *Machine) addr() Addr {
 	if addr.Port == 0 {
 		addr.Port = m.settings.Port
 	}
-	if addr.Host == "" {
+	if !addr.wellFormed() {
 		return Addr{}
 	}
 	return addr

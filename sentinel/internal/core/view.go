@@ -125,14 +125,14 @@ const maxEpoch = 1<<62 - 1
 // Check refuses a view whose words could break up an event or a config line,
 // or whose numbers are out of bounds.
 func (v *View) Check() error {
-	plainAddr := func(addr Addr) bool { return addr.IsZero() || plainWord(addr.Host) }
+	plainAddr := func(addr Addr) bool { return addr.IsZero() || addr.wellFormed() }
 	switch {
 	case max(v.CurrentEpoch, v.Config.Epoch, v.Promised) > maxEpoch:
 		return errors.New("an epoch is out of range")
 	case len(v.Nodes) > maxNodes, len(v.Roster) > maxPeers+1, len(v.Config.History.Former) > maxBranches:
 		return errors.New("a list is too long")
 	case !plainAddr(v.Config.Master),
-		!all(v.Nodes, func(r NodeRecord) bool { return plainWord(r.Addr.Host) && (r.Name == "" || plainWord(r.Name)) }):
+		!all(v.Nodes, func(r NodeRecord) bool { return r.Addr.wellFormed() && (r.Name == "" || plainWord(r.Name)) }):
 		return errors.New("a node's address is malformed")
 	case !all(v.Roster, func(e Member) bool {
 		return plainWord(e.ID) && plainAddr(e.Addr) && e.Stage >= Joining && e.Stage <= Gone && e.Confirmations >= 0
