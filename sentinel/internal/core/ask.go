@@ -103,10 +103,11 @@ func (m *Machine) Answered(name, peerID string, answer Answer) {
 	p.asking = false
 	if answer.ID != p.ID || answer.View.Name != name {
 		// Nobody, or somebody else, is at its address.
-		p.trouble = cmp.Or(answer.Problem, "it does not watch this replica set")
-		if p.failingSince == 0 {
-			p.failingSince = p.unansweredSince
-		}
+		p.fail(cmp.Or(answer.Problem, "it does not watch this replica set"))
+		return
+	}
+	if !m.catchUp(g, answer.View.highestEpoch()) {
+		p.fail("its epoch is too far ahead")
 		return
 	}
 	firstAnswer := p.answeredAt == 0
@@ -126,6 +127,13 @@ func (m *Machine) Answered(name, peerID string, answer Answer) {
 		p.owed = true // The first question took it for granted that the rosters match.
 	}
 	g.invite(p, answer.View.GossipAddr)
+}
+
+func (p *peer) fail(trouble string) {
+	p.trouble = trouble
+	if p.failingSince == 0 {
+		p.failingSince = p.unansweredSince
+	}
 }
 
 func (g *group) takeSentinel(p *peer, config Config) {

@@ -33,7 +33,7 @@ func (m *Machine) Vote(ticket Ticket, master Addr, epoch uint64, candidate strin
 		m.emit(reply)
 		return
 	}
-	if p := g.peer(candidate); p != nil && p.present() && epoch <= maxEpoch {
+	if p := g.peer(candidate); p != nil && p.present() && epoch <= maxEpoch && m.catchUp(g, epoch) {
 		g.considerVote(p, epoch)
 	}
 	reply.Vote.Epoch = g.leaderEpoch

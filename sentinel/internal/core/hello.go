@@ -131,6 +131,9 @@ func (m *Machine) Hello(payload string) {
 func (g *group) takeHello(p *peer, h hello) {
 	p.heardAt = g.m.now
 	g.movePeer(p, h.from)
+	if !g.m.catchUp(g, max(h.currentEpoch, h.config.Epoch)) {
+		return
+	}
 	g.m.raiseEpoch(g, h.currentEpoch)
 	if p.Stage == Gone {
 		p.owed = true // It does not know that it has been forgotten.

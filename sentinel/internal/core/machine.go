@@ -164,6 +164,17 @@ func (m *Machine) raiseEpoch(g *group, epoch uint64) {
 	}
 }
 
+// catchUp reports whether a peer's epoch is near enough to be believed, and
+// takes one leap towards it if not. A single message could otherwise use up
+// all epochs, and so end elections for good.
+func (m *Machine) catchUp(g *group, epoch uint64) bool {
+	limit := m.currentEpoch + maxLeap
+	if epoch > limit {
+		m.raiseEpoch(g, limit)
+	}
+	return epoch <= limit
+}
+
 func (m *Machine) note(level slog.Level, master, text string) {
 	m.emit(Note{Level: level, Master: master, Text: text})
 }

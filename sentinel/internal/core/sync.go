@@ -63,20 +63,28 @@ func (m *Machine) Sync(ticket Ticket, theirs View) {
 		m.emit(Reply{Ticket: ticket, View: View{From: m.id}})
 		return
 	}
-	m.News(theirs)
+	believes := g.takeView(theirs)
 	ours := g.view(theirs.RosterDigest)
-	ours.Believes = g.peer(theirs.From) != nil
+	ours.Believes = believes
 	m.replyOnceStored(Reply{Ticket: ticket, View: ours})
 }
 
 // News takes a view that came by gossip.
 func (m *Machine) News(theirs View) {
 	if g := m.group(theirs.Name); g != nil {
-		if p := g.peer(theirs.From); p != nil {
-			p.heardAt = m.now
-			g.merge(p, theirs)
-		}
+		g.takeView(theirs)
 	}
+}
+
+// takeView reports whether a view that came unasked was believed.
+func (g *group) takeView(theirs View) bool {
+	p := g.peer(theirs.From)
+	if p == nil || !g.m.catchUp(g, theirs.highestEpoch()) {
+		return false
+	}
+	p.heardAt = g.m.now
+	g.merge(p, theirs)
+	return true
 }
 
 func (g *group) merge(from *peer, view View) {

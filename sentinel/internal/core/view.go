@@ -119,15 +119,21 @@ type Card struct {
 	Voter bool   `json:"voter"`
 }
 
-// maxEpoch leaves room to count on, and fits the integers of the Sentinel protocol.
-const maxEpoch = 1<<62 - 1
+const (
+	// maxEpoch fits the integers of the Sentinel protocol.
+	maxEpoch = 1<<62 - 1
+	// maxLeap is how far one message can raise the epoch.
+	maxLeap = 1 << 32
+)
+
+func (v *View) highestEpoch() uint64 { return max(v.CurrentEpoch, v.Config.Epoch, v.Promised) }
 
 // Check refuses a view whose words could break up an event or a config line,
 // or whose numbers are out of bounds.
 func (v *View) Check() error {
 	plainAddr := func(addr Addr) bool { return addr.IsZero() || addr.wellFormed() }
 	switch {
-	case max(v.CurrentEpoch, v.Config.Epoch, v.Promised) > maxEpoch:
+	case v.highestEpoch() > maxEpoch:
 		return errors.New("an epoch is out of range")
 	case len(v.Nodes) > maxNodes, len(v.Roster) > maxPeers+1, len(v.Config.History.Former) > maxBranches:
 		return errors.New("a list is too long")

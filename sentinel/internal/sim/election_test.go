@@ -36,23 +36,14 @@ func TestAQuorumWithoutAMajorityPromotesNothing(t *testing.T) {
 func TestAVoteIsStoredBeforeItIsGiven(t *testing.T) {
 	scenario(t, calm(3), func(w *world) {
 		voter, first, rival := w.sidecars[0], w.sidecars[1], w.sidecars[2]
-		ask := func(candidate *sidecar, epoch uint64) (vote core.Vote) {
-			voter.request(func(m *core.Machine, ticket core.Ticket) { m.Vote(ticket, w.redises[0].addr, epoch, candidate.id) },
-				func(reply core.Reply) {
-					vote = reply.Vote
-					w.require(vote.Epoch <= voter.disk.Masters[0].LeaderEpoch, "the vote went out first")
-				})
-			w.run(100 * ms)
-			return vote
-		}
-		w.require(ask(first, 5).Leader == first.id, "no vote")
-		w.require(ask(rival, 5).Leader == first.id, "two votes in an epoch")
+		w.require(voter.askForVote(first, 5).Leader == first.id, "no vote")
+		w.require(voter.askForVote(rival, 5).Leader == first.id, "two votes in an epoch")
 		voter.kill()
 		voter.start()
-		w.require(ask(rival, 5).Leader != rival.id, "a restart freed the vote")
+		w.require(voter.askForVote(rival, 5).Leader != rival.id, "a restart freed the vote")
 		voter.diskFull = true
-		w.require(ask(rival, 6).Leader == "*", "a vote was given that is not stored")
-		w.require(ask(rival, 6).Leader == "*", "asking again got the vote that is not stored")
+		w.require(voter.askForVote(rival, 6).Leader == "*", "a vote was given that is not stored")
+		w.require(voter.askForVote(rival, 6).Leader == "*", "asking again got the vote that is not stored")
 		w.await(5*second, "serving", w.disagreement)
 	})
 }
@@ -123,4 +114,38 @@ func TestEqualEpochsConverge(t *testing.T) {
 		w.await(20*second, "at rest", w.unrest)
 		w.secondFleet = false
 	})
+}
+
+func TestAHugeEpochDoesNotEndAllElections(t *testing.T) {
+	const huge = 1<<62 - 1
+	hello := func(w *world, current, config uint64) {
+		from := w.sidecars[1]
+		w.master().deliverHello(fmt.Sprintf("%s,26379,%s,%d,%s,%s,6379,%d", from.addr.Host, from.id, current, setName, w.master().addr.Host, config))
+	}
+	news := func(w *world, view core.View) {
+		view.From, view.Name = w.sidecars[1].id, setName
+		w.sidecars[0].step(func(m *core.Machine) { m.News(view) })
+	}
+	for way, tell := range map[string]func(*world){
+		"hello":        func(w *world) { hello(w, huge, 0) },
+		"hello config": func(w *world) { hello(w, 0, huge) },
+		"vote":         func(w *world) { w.sidecars[0].askForVote(w.sidecars[1], huge) },
+		"view":         func(w *world) { news(w, core.View{CurrentEpoch: huge}) },
+		"promise":      func(w *world) { news(w, core.View{Promised: huge}) },
+		"view config":  func(w *world) { news(w, core.View{Config: core.Config{Epoch: huge, Master: w.master().addr}}) },
+	} {
+		t.Run(way, func(t *testing.T) {
+			scenario(t, durable(calm(3)), func(w *world) {
+				for range 3 {
+					tell(w)
+					w.run(3 * second)
+				}
+				old := w.master()
+				old.kill()
+				w.awaitNewMaster(old, 3*second)
+				w.addSidecar(w.master().addr).start()
+				w.await(20*second, "serving", w.disagreement)
+			})
+		})
+	}
 }

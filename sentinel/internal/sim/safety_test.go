@@ -65,6 +65,16 @@ func (w *world) checkStored(s *sidecar, state core.State) {
 	}
 }
 
+// checkView fails a view that its receiver would refuse. Those of large fleets take too long to check.
+func (w *world) checkView(s *sidecar, view *core.View) {
+	if w.batch {
+		return
+	}
+	if err := view.Check(); err != nil {
+		w.fail("no peer would read what %s sends: %v", s.name, err)
+	}
+}
+
 func (w *world) checkRoute(s *sidecar, route core.Route) {
 	if route.Epoch < s.route.Epoch {
 		w.fail("the config epoch of %s fell from %d to %d", s.name, s.route.Epoch, route.Epoch)

@@ -70,3 +70,15 @@ func (s *sidecar) failOver(request core.FailoverRequest) (err error) {
 	s.step(func(m *core.Machine) { err = m.Failover(setName, request) })
 	return err
 }
+
+// askForVote puts a candidate's question about the first master, and waits for the answer.
+func (s *sidecar) askForVote(candidate *sidecar, epoch uint64) (vote core.Vote) {
+	w := s.w
+	s.request(func(m *core.Machine, ticket core.Ticket) { m.Vote(ticket, w.redises[0].addr, epoch, candidate.id) },
+		func(reply core.Reply) {
+			vote = reply.Vote
+			w.require(vote.Epoch <= s.disk.Masters[0].LeaderEpoch, "the vote went out before it was stored")
+		})
+	w.run(100 * ms)
+	return vote
+}

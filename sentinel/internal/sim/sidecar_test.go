@@ -171,6 +171,7 @@ func (s *sidecar) carryOut(effect core.Effect) {
 			c.command(e)
 		}
 	case core.Ask:
+		w.checkView(s, &e.View)
 		s.ask(e)
 	case core.Reply:
 		then := s.replies[e.Ticket]
