@@ -67,18 +67,36 @@ func (g *group) enrolReplicas() {
 				return r.Addr == n.addr && r.SyncedRunID != "" && !r.NeverMaster
 			})
 		}
-		if !n.neverMaster && !n.confirms() && g.upheldSince(max(n.placedAt, n.feedingSince), knows) && g.selfStored() {
+		since := max(n.placedAt, n.feedingSince)
+		if !n.neverMaster && !n.confirms() && g.upheldSince(since, knows) && g.outlastsCrash(since, knows) {
 			n.enrolledAt = g.m.now + 1
 		}
 	}
 }
 
-// selfStored reports whether this sidecar's own part in a majority would survive a crash.
-func (g *group) selfStored() bool {
-	if g.m.disk.saved == g.m.disk.version {
+// outlastsCrash reports whether a majority that knows of a replica would still
+// be one after this sidecar's crash: its own part is stored, or is not needed.
+func (g *group) outlastsCrash(since instant, knows func(*peer) bool) bool {
+	since = max(since, g.configAt)
+	if g.m.disk.saved == g.m.disk.version ||
+		g.majority(false, func(p *peer) bool { return p.answeredAt >= since && p.holdsConfig() && knows(p) }) {
 		return true
 	}
-	return g.majority(false, func(p *peer) bool { return p.answeredAt >= g.configAt && p.holdsConfig() })
+	g.canvass(since)
+	return false
+}
+
+// canSpare reports whether a failover would find all that a missing replica has
+// confirmed, without it. Enough others must have caught up since it went: a
+// link that is up may have stalled.
+func (g *group) canSpare(missing *node) bool {
+	w := g.confirmations()
+	if w == 0 || missing.neverMaster {
+		return true
+	}
+	others := slices.DeleteFunc(g.replicas(), func(n *node) bool { return n == missing || n.neverMaster })
+	heirs := count(others, func(n *node) bool { return n.feeding() && n.progress.reachedAt > missing.missingSince })
+	return heirs > 0 && heirs >= min(w, len(others))
 }
 
 func (g *group) durableProblem() string {

@@ -133,9 +133,7 @@ func (g *group) forgetReplicas() {
 		if m.settings.KeepReplicas || !n.down() || m.now < due || !g.masterHealthy() || !g.master.freshSince(due) {
 			continue
 		}
-		// In durable mode, what it confirmed must first be on another replica.
-		safe := g.confirmations() == 0 || slices.ContainsFunc(g.replicas(), (*node).feeding)
-		if safe && g.upheldSince(due, anyPeer) {
+		if g.canSpare(n) && g.upheldSince(due, anyPeer) {
 			g.say(slog.LevelInfo, "forgetting replica %s, which has been gone for %s", n.announced(), m.settings.ForgetAfter)
 			n.member, n.forgotten, n.syncedRunID = false, true, ""
 			m.changed()

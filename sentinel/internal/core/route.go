@@ -15,6 +15,8 @@ type progress struct {
 	goal    int64
 	goalAt  instant
 	lagging bool
+	// reachedAt is the goalAt of the last goal met: it has all that the master had then.
+	reachedAt instant
 }
 
 func (g *group) trackReplicas() {
@@ -41,7 +43,7 @@ func (n *node) track() {
 	case p.goalAt == 0:
 	case n.info.Offset >= p.goal:
 		p.lagging = p.lagging && n.infoAt-p.goalAt > 2*lagLimit
-		p.goalAt = 0
+		p.reachedAt, p.goalAt = p.goalAt, 0
 		if n.syncedRunID != n.info.RunID {
 			// It now has all that any earlier process at its address had.
 			n.syncedRunID = n.info.RunID

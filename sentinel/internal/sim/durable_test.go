@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -30,5 +31,76 @@ func TestDurableModeWaitsForTheReplicasUntilForced(t *testing.T) {
 		w.confirmed = nil
 		w.require(s.failOver(core.FailoverRequest{Force: true}) == nil, "FORCE was refused")
 		w.awaitNewMaster(old, 2*second)
+	})
+}
+
+func TestAReplicaIsNotForgottenWhileItsWritesAreOnNoOther(t *testing.T) {
+	scenario(t, durable(calm(3)), func(w *world) {
+		// A link that has stalled stays up until repl-timeout.
+		old, confirmer, stalled := w.redises[0], w.redises[1], w.redises[2]
+		stalled.blind = []*host{&old.host}
+		w.run(2 * second)
+		confirmer.kill()
+		w.run(w.forgetAfter + 5*second)
+		old.kill()
+		w.run(5 * second)
+		w.requireNoPromotion()
+	})
+}
+
+func TestAReplicaIsForgottenOnlyOnceEnoughOthersHaveItsWrites(t *testing.T) {
+	o := calm(3)
+	o.nodes, o.confirmations = 4, 2
+	scenario(t, o, func(w *world) {
+		old, gone, witness, stalled := w.redises[0], w.redises[1], w.redises[2], w.redises[3]
+		stalled.blind = []*host{&old.host}
+		w.run(2 * second)
+		gone.kill()
+		w.run(w.forgetAfter + 5*second)
+		witness.kill()
+		old.kill()
+		w.run(5 * second)
+		w.requireNoPromotion()
+	})
+}
+
+func TestDurableModeFailsOverOnceADeadReplicaIsForgotten(t *testing.T) {
+	for confirmations := 1; confirmations <= 2; confirmations++ {
+		t.Run(fmt.Sprint(confirmations), func(t *testing.T) {
+			o := calm(3)
+			o.confirmations = confirmations
+			scenario(t, o, func(w *world) {
+				old := w.master()
+				w.redises[2].kill()
+				w.run(w.forgetAfter + 5*second)
+				w.require(len(w.sidecars[0].status().Replicas) == 1, "it is still listed")
+				old.kill()
+				w.awaitNewMaster(old, 2*second)
+			})
+		})
+	}
+}
+
+func TestAReplicaConfirmsOnlyOnceAMajorityHasStoredIt(t *testing.T) {
+	scenario(t, durable(calm(3)), func(w *world) {
+		old, forgetful, knowing, away := w.redises[0], w.sidecars[0], w.sidecars[1], w.sidecars[2]
+		forgetful.diskFull = true
+		away.kill()
+		added := w.addRedis()
+		added.configured = old.addr
+		added.start(nil)
+		w.run(5 * second)
+		old.blind = []*host{&w.redises[1].host, &w.redises[2].host}
+		w.run(2 * second)
+
+		// The two voters that remain have never stored the new replica.
+		old.kill()
+		added.kill()
+		knowing.kill()
+		forgetful.kill()
+		forgetful.diskFull = false
+		forgetful.start()
+		away.start()
+		w.awaitNewMaster(old, 10*second)
 	})
 }
