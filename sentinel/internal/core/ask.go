@@ -48,6 +48,10 @@ func (g *group) askPeers() {
 		if g.masterDown() && p.view.Leading && m.since(p.askedAt) >= leaderPatience/4 {
 			due = true
 		}
+		// One that has spoken since it failed need not wait out a large fleet's period.
+		if p.failingSince != 0 && p.heardAt > p.askedAt && m.since(p.askedAt) >= m.timing.AskPeriod {
+			due = true
+		}
 		if !p.asking && (p.owed || due && p.present()) {
 			g.ask(p)
 		}

@@ -202,7 +202,7 @@ func (g *group) countVotes() {
 		g.abort("-failover-abort-not-elected", "the master is back")
 	case a.spoiled || g.promised > a.epoch:
 		g.loseBallot("the voters changed, or a later election has begun")
-	case stored && g.majority(true, forUs) && (votes >= g.settings.Quorum || a.request != nil || a.reaffirms):
+	case stored && g.lapsedSince == 0 && g.majority(true, forUs) && (votes >= g.settings.Quorum || a.request != nil || a.reaffirms):
 		g.becomeLeader(fmt.Sprintf("with %d of %d votes", votes, g.countedVoters()))
 	case m.disk.problem != "":
 		g.abort("-failover-abort-not-elected", "its own vote cannot be stored")

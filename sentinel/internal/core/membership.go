@@ -33,7 +33,9 @@ func (g *group) join() {
 		return
 	}
 	// It must not tip an election that began before it was counted.
-	g.leaderEpoch = max(g.leaderEpoch, g.promised)
+	if g.promised > g.leaderEpoch {
+		g.leader, g.leaderEpoch = "", g.promised
+	}
 	g.lapsedSince = 0
 	g.setStage(Voting)
 	g.say(slog.LevelInfo, "this sidecar is now one of %d voters", g.voters())

@@ -212,6 +212,7 @@ func (m *Machine) setInGossip(id string, inGossip bool) {
 	for _, g := range m.groups {
 		if p := g.peer(id); p != nil {
 			p.inGossip = inGossip
+			p.owed = p.owed || inGossip && p.present() && p.failingSince != 0
 		}
 	}
 }

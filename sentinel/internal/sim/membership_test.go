@@ -2,6 +2,8 @@ package sim
 
 import (
 	"testing"
+
+	"mooring/sentinel/internal/core"
 )
 
 func TestGoodbyesShrinkTheVoterSetAtOnce(t *testing.T) {
@@ -64,5 +66,34 @@ func TestASidecarThatCannotStoreIsNotCounted(t *testing.T) {
 		w.require(w.disagreement() == "" && w.sidecars[0].status().Voters == 3, "it does not serve, or is counted")
 		s.diskFull = false
 		w.await(10*second, "at rest", w.unrest)
+	})
+}
+
+func TestAJoinersOldVoteIsNotCarriedIntoALaterEpoch(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		master, candidate, rival := w.master().addr, w.sidecars[0], w.sidecars[1]
+		joiner := w.addSidecar(master)
+		joiner.blind = []*host{&candidate.host, &rival.host, &w.sidecars[2].host}
+		joiner.start()
+		w.run(5 * second)
+		w.require(joiner.askForVote(candidate, 1).Leader == candidate.id, "no vote")
+		rival.askForVote(w.sidecars[2], 2)
+		w.sidecars[2].askForVote(rival, 2)
+		w.heal()
+		w.await(20*second, "at rest", w.unrest)
+		vote := joiner.askForVote(candidate, 2)
+		w.require(vote != core.Vote{Leader: candidate.id, Epoch: 2}, "it tips an election that began before it was counted")
+	})
+}
+
+func TestAPeerThatIsBackCountsAsUsableAtOnce(t *testing.T) {
+	o := calm(40)
+	o.trace, o.writeEvery, o.batch, o.timerSlack = false, 0, true, 20*ms
+	scenario(t, o, func(w *world) {
+		s := w.sidecars[0]
+		s.kill()
+		w.run(6 * second)
+		s.start()
+		w.await(second, "at rest", w.unrest)
 	})
 }

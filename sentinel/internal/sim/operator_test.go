@@ -32,3 +32,16 @@ func TestResetDropsADeadReplicaForGood(t *testing.T) {
 		w.require(w.unrest() == "" && len(w.sidecars[0].status().Replicas) == 1, "it is back, or the rest is not: %s", w.unrest())
 	})
 }
+
+func TestASidecarThatHasJustBeenResetIsNoMajority(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		s := w.sidecars[0]
+		s.blind = []*host{&w.sidecars[1].host, &w.sidecars[2].host}
+		w.run(w.upTo(2 * second))
+		s.step(func(m *core.Machine) { w.require(m.Reset(setName) == nil, "refused") })
+		w.run(20 * ms)
+		w.require(s.failOver(core.FailoverRequest{Coordinated: true}) == nil, "refused")
+		w.run(5 * second)
+		w.requireNoPromotion()
+	})
+}
