@@ -84,7 +84,7 @@ func (g *group) unfitness(n *node, force bool) string {
 		return "" // Its offset is checked instead.
 	case n.info.Master && !g.history.includes(&n.info):
 		return "is a former master that has not synchronised"
-	case g.sawMasterUp && n.info.LinkDownFor > staleLinkFactor*g.settings.DownAfter+g.m.age(g.master.downSince)+time.Second:
+	case g.masterSeenAt != 0 && n.info.LinkDownFor > staleLinkFactor*g.settings.DownAfter+g.m.since(g.masterSeenAt)+time.Second:
 		return "lost the master long before it failed"
 	}
 	return ""

@@ -89,7 +89,7 @@ func (g *group) switchTo(master *node, config Config, role string) {
 		return
 	}
 
-	g.odownSince, g.sawMasterUp, g.refusal = 0, false, ""
+	g.odownSince, g.masterSeenAt, g.refusal = 0, 0, ""
 	// A leader has just spoken to it, so any silence until now was ours alone.
 	if master.silenceProblem() != "" {
 		master.hangUp()

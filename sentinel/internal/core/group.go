@@ -22,9 +22,9 @@ type group struct {
 	shownMaster Addr
 	// storedRunID is the master process that was known before this one started.
 	storedRunID string
-	// sawMasterUp is set once this process has seen the master of this epoch.
-	sawMasterUp bool
-	nodes       []*node
+	// masterSeenAt is when this process last saw the master of this epoch at work.
+	masterSeenAt instant
+	nodes        []*node
 
 	self   Member
 	selfAt instant

@@ -13,7 +13,7 @@ func (g *group) verifyMaster() {
 		return
 	}
 	if n.info.RunID == g.runID {
-		g.sawMasterUp = true
+		g.masterSeenAt = g.m.now
 		g.followHistory()
 		return
 	}

@@ -55,3 +55,20 @@ func TestACycleOfReplicasGetsTheFreshestAsMaster(t *testing.T) {
 		w.await(10*second, "at rest", w.unrest)
 	})
 }
+
+func TestALongOutageDoesNotMakeAReplicaStale(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		old, replica := w.redises[0], w.redises[1]
+		w.cutOff(false, &replica.host)
+		w.redises[2].kill()
+		old.kill()
+		replica.dropMaster()
+		w.run(15 * second)
+		// The master answers for a moment, until it is seen to be empty.
+		old.start(nil)
+		w.run(second)
+		w.heal()
+		replica.blind = []*host{&old.host}
+		w.awaitNewMaster(old, 5*second)
+	})
+}
