@@ -5,7 +5,11 @@ import (
 	"time"
 )
 
-const saveRetry = time.Second
+const (
+	saveRetry = time.Second
+	// maxHeldReplies bounds what piles up behind a disk that neither works nor fails.
+	maxHeldReplies = 2 * maxPeers
+)
 
 // disk tracks which version of the state is stored, and the replies that must
 // not go out before theirs is.
@@ -34,7 +38,22 @@ func (m *Machine) replyOnceStored(reply Reply) {
 		m.emit(reply)
 		return
 	}
+	if len(m.disk.waiting) == maxHeldReplies {
+		m.releaseReply("the disk does not answer")
+	}
 	m.disk.waiting = append(m.disk.waiting, heldReply{version: m.disk.version, reply: reply})
+}
+
+// releaseReply sends the oldest held reply; with a problem, it carries no vote.
+func (m *Machine) releaseReply(problem string) {
+	reply := m.disk.waiting[0].reply
+	m.disk.waiting = m.disk.waiting[1:]
+	if problem != "" {
+		reply.StoreError = problem
+		reply.Vote = Vote{Down: reply.Vote.Down, Leader: anyCandidate}
+		reply.View.Unstored = true
+	}
+	m.emit(reply)
 }
 
 func (m *Machine) saveChanges() {
@@ -71,14 +90,7 @@ func (m *Machine) Stored(problem string) {
 		}
 	}
 	for len(d.waiting) > 0 && d.waiting[0].version <= d.saving {
-		reply := d.waiting[0].reply
-		d.waiting = d.waiting[1:]
-		if problem != "" {
-			reply.StoreError = problem
-			reply.Vote = Vote{Down: reply.Vote.Down, Leader: anyCandidate}
-			reply.View.Unstored = true
-		}
-		m.emit(reply)
+		m.releaseReply(problem)
 	}
 	d.saving = 0
 }
