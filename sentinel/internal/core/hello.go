@@ -101,7 +101,7 @@ func (m *Machine) Heard(link LinkID, payload string) {
 		}
 		return
 	}
-	if h.name != g.settings.Name {
+	if h.name != g.settings.Name || !known && n.relaysOutsider() {
 		return
 	}
 	n.heardAt = m.now

@@ -135,6 +135,13 @@ func (n *node) tiedToOutsiders() bool {
 	return len(n.info.Replicas) > 0 && all(n.info.Replicas, func(r ListedReplica) bool { return outside(r.Addr) })
 }
 
+// relaysOutsider reports whether one of the set's replicas is fed by another
+// set's master, whose hellos reach it in the replication stream.
+func (n *node) relaysOutsider() bool {
+	g := n.g
+	return g.masterHealthy() && n.info.LinkUp && !n.follows(g.master) && n.position() == offLine
+}
+
 func (g *group) historySurvives() bool {
 	return slices.ContainsFunc(g.nodes, func(n *node) bool { return n.current() && n.position() != offLine })
 }

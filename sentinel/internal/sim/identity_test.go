@@ -62,3 +62,27 @@ func TestANameThatMovesIsListedOnce(t *testing.T) {
 		w.require(len(w.sidecars[0].status().Replicas) == 2, "listed: %+v", w.sidecars[0].status().Replicas)
 	})
 }
+
+func TestHellosThatAReplicaRelaysFromAStrangerAreNotBelieved(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		// A replica misses the failover, and another set's master takes the address that it follows.
+		stranger, stray := w.redises[0], w.redises[2]
+		w.cutOff(false, &stray.host)
+		stranger.kill()
+		w.awaitNewMaster(stranger, 3*second)
+		master := w.master()
+		w.untouchable[stranger] = true
+		stranger.start(nil)
+		foreign := w.newID(core.IDSuffix)
+		w.every(2*ms, func() { // So that one comes before the replica is repaired.
+			stranger.deliverHello(fmt.Sprintf("10.9.9.9,26379,%s,99,%s,%s,6379,99", foreign, setName, stranger.addr.Host))
+		})
+		stranger.side = 1
+		w.run(5 * second)
+		w.require(stray.linkUp(), "the replica does not follow the stranger")
+		w.heal()
+		w.run(10 * second)
+		w.require(w.sidecars[0].route.Epoch == 1 && w.master() == master, "its hellos were believed")
+		w.await(5*second, "at rest", w.unrest)
+	})
+}
