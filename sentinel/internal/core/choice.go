@@ -74,6 +74,8 @@ func (g *group) unfitness(n *node, force bool) string {
 		return "has priority 0"
 	case n.info.Loading:
 		return "is loading its data"
+	case n.stranded():
+		return "is in the middle of a FAILOVER"
 	case force || g.nothingBetterExists(n):
 		return ""
 	case n.position() == offLine && g.history.ID != "":

@@ -91,7 +91,7 @@ func (g *group) outlastsCrash(since instant, knows func(*peer) bool) bool {
 // link that is up may have stalled.
 func (g *group) canSpare(missing *node) bool {
 	w := g.confirmations()
-	if w == 0 || missing.neverMaster {
+	if w == 0 {
 		return true
 	}
 	others := slices.DeleteFunc(g.replicas(), func(n *node) bool { return n == missing || n.neverMaster })
@@ -108,9 +108,10 @@ func (g *group) durableProblem() string {
 }
 
 // needsReaffirming reports whether an election that led nowhere keeps replicas
-// from being enrolled or repaired.
+// from being enrolled or repaired, or could yet displace a master that has resumed.
 func (g *group) needsReaffirming() bool {
-	return g.promised > g.epoch && g.confirmations() > 0 && g.masterHealthy() && !g.master.info.HandingOver
+	matters := g.confirmations() > 0 || g.resumedAt > g.configAt
+	return g.promised > g.epoch && matters && g.masterHealthy() && !g.master.info.HandingOver
 }
 
 // reaffirm names the same master in the epoch just won. No voter knew of a

@@ -80,7 +80,7 @@ func (g *group) castVote(id string, epoch uint64) {
 // considerStanding starts an election if one is needed and could be won.
 func (g *group) considerStanding() {
 	m := g.m
-	if g.attempt != nil {
+	if g.attempt != nil || g.mayResumeMaster() && g.master.changeProblem == "" {
 		return
 	}
 	if !m.votes() || g.self.Stage != Voting || g.lapsedSince != 0 || m.disk.problem != "" {

@@ -75,6 +75,8 @@ type group struct {
 	// handOverBy is the peer for whose switchover commands are held, until handOverUntil.
 	handOverBy    string
 	handOverUntil instant
+	// resumedAt is when this sidecar last aborted a handover that its leader had left.
+	resumedAt instant
 
 	route        Route
 	story        *story
@@ -99,6 +101,7 @@ func (g *group) tick() {
 	if g.master != nil && !g.m.tilted() {
 		g.protectReplicas()
 		g.judgeObjectively()
+		g.resumeMaster()
 		g.considerStanding()
 		g.runFailover()
 		g.trackReplicas()

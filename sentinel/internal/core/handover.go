@@ -2,6 +2,7 @@ package core
 
 import (
 	"log/slog"
+	"slices"
 	"strings"
 	"time"
 )
@@ -78,6 +79,30 @@ func (g *group) fallBack(reason string) {
 	}
 	a.enter(selecting, g.m.now)
 	g.step(slog.LevelWarn, "forcing the failover, which can lose the last writes: %s", reason)
+}
+
+// stranded reports whether it has stepped down for a target that has yet to
+// take over. FAILOVER's timeout does not cover that, and REPLICAOF is refused.
+func (n *node) stranded() bool { return n.reachable() && n.info.HandingOver && !n.info.Master }
+
+// mayResumeMaster reports whether the master is down only for a handover that
+// led nowhere. It has all the data, so no failover is needed.
+func (g *group) mayResumeMaster() bool {
+	tookOver := func(n *node) bool { return n.reachable() && n.alreadyPromoted() }
+	return g.masterDown() && g.master.stranded() && !slices.ContainsFunc(g.replicas(), tookOver)
+}
+
+// resumeMaster aborts a handover that its leader has left behind.
+func (g *group) resumeMaster() {
+	m, master := g.m, g.master
+	if g.attempt != nil || !m.votes() || !g.mayResumeMaster() || master.changeSent != 0 || !master.mayRetryChange() {
+		return
+	}
+	if due := max(master.downSince, g.deferUntil) + g.turn(); m.now >= due && master.freshSince(due) && g.heardSince(due) {
+		g.step(slog.LevelWarn, "no replica has taken over from %s, so it carries on as master", master.announced())
+		master.change(Command{Op: OpAbortHandOver})
+		g.resumedAt = m.now
+	}
 }
 
 // tidyAfterHandOver does what FAILOVER leaves undone: it makes the new roles

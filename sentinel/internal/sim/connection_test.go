@@ -124,6 +124,23 @@ func (r *redis) deliverHello(hello string) {
 			}
 		})
 	}
+	// PUBLISH on a master travels in the replication stream.
+	if r.isMaster() {
+		r.relayHello(hello)
+	}
+}
+
+func (r *redis) relayHello(hello string) {
+	for _, f := range r.feeds {
+		if f.online {
+			r.w.send(&f.stream, func() {
+				if f.replica.feed == f {
+					f.replica.deliverHello(hello)
+					f.replica.relayHello(hello)
+				}
+			})
+		}
+	}
 }
 
 var opNames = map[core.Op]string{
@@ -138,6 +155,9 @@ func (r *redis) execute(c *connection, command core.Command) (problem string) {
 			r.w.log(r.name, "%s says: %s %s (offset %d)", c.sidecar.name, name, command.Target, len(r.writes))
 		}
 	}
+	if r.deniesFailover && (command.Op == core.OpHandOver || command.Op == core.OpAbortHandOver) {
+		return "NOPERM this user has no permissions to run the 'failover' command"
+	}
 	switch command.Op {
 	case core.OpPromote, core.OpFollow, core.OpDemote, core.OpPark:
 		return r.changeRole(c, command)
@@ -146,7 +166,7 @@ func (r *redis) execute(c *connection, command core.Command) (problem string) {
 	case core.OpRewriteConfig:
 		r.rewriteConfig()
 	case core.OpAbortHandOver:
-		r.handOverTo = nil
+		r.abortHandOver()
 	case core.OpHandOver:
 		target := r.w.redisAt(command.Target)
 		if !r.isMaster() || r.handOverTo != nil || target.feed == nil || target.feed.master != r {

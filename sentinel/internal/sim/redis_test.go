@@ -33,6 +33,8 @@ type redis struct {
 	// configured is the master in its config file; rewritable says if CONFIG REWRITE works.
 	configured core.Addr
 	rewritable bool
+	// deniesFailover is an ACL without that right for the sidecars.
+	deniesFailover bool
 
 	runID string
 	dataset
@@ -135,8 +137,7 @@ func (r *redis) follow(addr core.Addr) {
 	if addr == r.follows {
 		return
 	}
-	r.dropMaster()
-	r.dropReplicas()
+	r.dropMaster() // Its own replicas stay, until its history changes.
 	r.follows, r.toldRunID = addr, ""
 	if master := r.w.redisAt(addr); master != nil {
 		r.toldRunID = master.runID
@@ -148,7 +149,14 @@ func (r *redis) follow(addr core.Addr) {
 func (r *redis) connect() {
 	master := r.w.redisAt(r.follows)
 	if !r.up || r.paused || r.feed != nil || master == nil || master == r || !master.up || master.paused ||
-		!inTouch(&r.host, &master.host) || !master.isMaster() && !master.linkUp() {
+		!inTouch(&r.host, &master.host) {
+		return
+	}
+	if r.handOverTo != nil {
+		r.crown(master)
+		return
+	}
+	if !master.isMaster() && !master.linkUp() {
 		return
 	}
 	f := &feed{stream: stream{from: &master.host, to: &r.host}, master: master, replica: r}
@@ -219,17 +227,35 @@ func (r *redis) apply(batch []*write) {
 // handOver models FAILOVER TO with a timeout.
 func (r *redis) handOver(target *redis, deadline time.Duration, runID string) {
 	switch {
-	case r.runID != runID || r.handOverTo != target || !r.up:
+	case r.runID != runID || r.handOverTo != target || !r.up || !r.isMaster():
 	case r.w.now > deadline:
 		r.handOverTo = nil
 	case !r.paused && target.up && !target.paused && inTouch(&r.host, &target.host) &&
 		target.feed != nil && target.feed.master == r && len(target.writes) == len(r.writes):
-		r.w.log(r.name, "hands over to %s", target.name)
-		r.handOverTo = nil
-		target.promote()
-		r.follow(target.addr)
+		r.w.log(r.name, "steps down for %s", target.name)
+		r.follows, r.toldRunID = target.addr, target.runID
+		r.w.after(ms+2*r.w.trip(), r.connect)
 	default:
 		r.w.after(5*ms+r.w.trip(), func() { r.handOver(target, deadline, runID) })
+	}
+}
+
+// crown models PSYNC FAILOVER. From stepping down until it is answered, no timeout runs.
+func (r *redis) crown(target *redis) {
+	if target.replID != r.replID {
+		r.abortHandOver()
+		return
+	}
+	r.w.log(r.name, "hands over to %s", target.name)
+	r.handOverTo = nil
+	target.promote()
+	r.connect()
+}
+
+func (r *redis) abortHandOver() {
+	if r.handOverTo != nil {
+		r.handOverTo = nil
+		r.promote()
 	}
 }
 
