@@ -57,7 +57,7 @@ const cutOff = "this sidecar is cut off: neither a majority of the voters nor a 
 
 // votersAnsweredAt is the last time at which a majority of the voters was in reach.
 func (g *group) votersAnsweredAt() instant {
-	var answers []instant
+	answers := make([]instant, 0, len(g.peers)+1)
 	if g.self.Stage == Voting {
 		answers = append(answers, g.m.now)
 	}

@@ -71,7 +71,11 @@ func (g *group) sendHellos() {
 	for _, n := range g.nodes {
 		// In a large fleet the channel would fall silent for long. Whoever's
 		// limit is up first speaks, so that a newcomer always hears somebody.
-		quiet := n.listeningSince != 0 && m.since(max(n.heardAt, n.helloAt)) >= n.quietLimit
+		left := n.quietLimit - m.since(max(n.heardAt, n.helloAt))
+		if left > 0 {
+			m.wakeIn(left) // At a later tick, many limits would be up together.
+		}
+		quiet := n.listeningSince != 0 && left <= 0
 		if !n.reachable() || m.since(n.helloAt) < period && !quiet {
 			continue
 		}

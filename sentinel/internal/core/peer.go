@@ -69,6 +69,18 @@ func (g *group) peer(id string) *peer {
 	return nil
 }
 
+// peerFrom is peer for IDs that come mostly in order, as a roster's do. It
+// looks first at the given index, and returns the one to try for the next ID.
+func (g *group) peerFrom(i int, id string) (*peer, int) {
+	if i >= len(g.peers) || g.peers[i].ID != id {
+		var found bool
+		if i, found = g.peerIndex(id); !found {
+			return nil, i
+		}
+	}
+	return g.peers[i], i + 1
+}
+
 // meet returns the peer with that ID, and adds it if it is new. A sidecar
 // starts as joining; a Redis Sentinel knows no such thing, and votes at once.
 func (g *group) meet(id string, addr Addr) *peer {

@@ -98,12 +98,14 @@ func (g *group) wholeRoster() []Member {
 }
 
 func (g *group) mergeRoster(from *peer, entries []Member) {
+	next := 0
 	for _, entry := range entries {
 		if entry.ID == g.m.id {
 			g.mergeOwnEntry(entry)
 			continue
 		}
-		p := g.peer(entry.ID)
+		var p *peer
+		p, next = g.peerFrom(next, entry.ID)
 		switch {
 		case p == nil && g.dismissed[entry.ID]:
 			continue
