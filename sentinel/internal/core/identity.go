@@ -44,14 +44,23 @@ func (g *group) identifyNodes() {
 		if n.current() {
 			g.setIdentity(n, g.identify(n))
 		}
-		awaited := n.forgotten && n.identity != stranger && g.m.since(n.missingSince) < awaitForgottenFor
-		if n != g.master && n.down() && (n.moved || !n.member && !awaited && !slices.Contains(seeded, n)) {
+		if n != g.master && n.down() && (n.moved || !n.member && !n.remembered() && !slices.Contains(seeded, n)) {
 			g.drop(n)
 		}
 	}
 	for _, n := range g.nodes {
 		g.learnFrom(n)
 	}
+}
+
+// remembered reports whether a forgotten node is still watched. A stranger is,
+// until the peers have forgotten it too: their word would bring it back.
+func (n *node) remembered() bool {
+	m, limit := n.g.m, awaitForgottenFor
+	if n.identity == stranger {
+		limit = 2 * m.settings.ForgetAfter
+	}
+	return n.forgotten && m.since(n.missingSince) < limit
 }
 
 func (g *group) setIdentity(n *node, identity identity) {

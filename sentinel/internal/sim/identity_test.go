@@ -86,3 +86,20 @@ func TestHellosThatAReplicaRelaysFromAStrangerAreNotBelieved(t *testing.T) {
 		w.await(5*second, "at rest", w.unrest)
 	})
 }
+
+func TestAStrangerIsForgottenOnce(t *testing.T) {
+	o := calm(5)
+	o.delay = 40 * ms
+	scenario(t, o, func(w *world) {
+		stranger, outsider := w.redises[2], w.addRedis()
+		stranger.kill()
+		stranger.configured, w.untouchable[stranger] = outsider.addr, true
+		outsider.start(nil)
+		stranger.start(nil)
+		w.run(2 * second)
+		admitted := w.events("+slave")
+		w.run(2 * w.forgetAfter)
+		w.require(len(w.sidecars[0].status().Replicas) == 1, "it is still listed")
+		w.require(w.events("+slave") == admitted, "peers brought it back %d times", w.events("+slave")-admitted)
+	})
+}
