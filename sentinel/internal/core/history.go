@@ -56,6 +56,8 @@ func (h History) continuedBy(master *Info, position int64) History {
 }
 
 // succeeds reports whether h is a later state of the other history.
-func (h History) succeeds(other History) bool {
-	return slices.ContainsFunc(h.Former, func(branch Branch) bool { return branch.ID == other.ID })
+func (h History) succeeds(other History) bool { return h.hasLeft(other.ID) }
+
+func (h History) hasLeft(id string) bool {
+	return slices.ContainsFunc(h.Former, func(branch Branch) bool { return branch.ID == id })
 }

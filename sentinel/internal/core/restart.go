@@ -31,7 +31,8 @@ func (g *group) verifyMaster() {
 // a promotion, as it does when it makes a backlog for its first replica.
 func (g *group) followHistory() {
 	info := &g.master.info
-	if info.ReplID == g.history.ID || g.master.infoAt < g.configAt {
+	// A peer may have told of the next ID before this INFO shows it.
+	if info.ReplID == g.history.ID || g.history.hasLeft(info.ReplID) || g.master.infoAt < g.configAt {
 		return
 	}
 	position := g.master.position()

@@ -104,3 +104,18 @@ func TestAReplicaConfirmsOnlyOnceAMajorityHasStoredIt(t *testing.T) {
 		w.awaitNewMaster(old, 10*second)
 	})
 }
+
+func TestAnOlderINFODoesNotTurnTheHistoryBack(t *testing.T) {
+	o := durable(calm(3))
+	o.downAfter = 5 * second
+	scenario(t, o, func(w *world) {
+		// Redis takes a new replication ID at FAILOVER ABORT, and when it makes a backlog.
+		master, late := w.master(), w.sidecars[0]
+		late.blind = []*host{&master.host}
+		master.shiftReplID()
+		master.dropReplicas()
+		w.run(3 * second)
+		history := late.disk.Masters[0].Memory.Config.History
+		w.require(history.ID == master.replID, "the master has %s, and the history is %+v", master.replID, history)
+	})
+}
