@@ -58,7 +58,9 @@ func (g *group) mayTrustNewProcess() bool {
 		took := func(p *peer) bool {
 			return p.answeredAt >= master.bootedAt && p.view.Config.Epoch == g.epoch && p.view.Config.RunID == master.info.RunID
 		}
-		return !durable && g.majority(false, took)
+		// So it is where too few object for a failover: they could only hold for ever.
+		outvoted := master.down() && g.odownSince == 0 && g.m.since(master.downSince) > g.settings.DownAfter+g.turn()
+		return !durable && slices.ContainsFunc(g.peers, took) && g.majority(outvoted, took)
 	case durable:
 		return g.doubtSince == 0 && (g.noFleetExists() || g.heardSince(g.configAt))
 	case g.runID == "" && master.position() != offLine:

@@ -66,3 +66,21 @@ func TestAReplicaOnTheWrongMasterIsCorrectedAndAChainIsNot(t *testing.T) {
 		w.require(w.disagreement() == "" && leaf.follows == w.redises[1].addr, "the chain was undone")
 	})
 }
+
+func TestVotersThatDifferOnARestartedMasterComeToAgree(t *testing.T) {
+	o := calm(2)
+	o.nodes = 2
+	scenario(t, o, func(w *world) {
+		// One voter cannot see that the replica has more, and the other alone is no quorum.
+		master, replica, trusting := w.redises[0], w.redises[1], w.sidecars[0]
+		snapshot := master.dataset
+		trusting.blind = []*host{&replica.host}
+		w.run(2 * second)
+		master.kill()
+		master.start(&snapshot)
+		w.run(3 * second)
+		w.require(trusting.route.Hold == "", "it does not trust the master")
+		w.heal()
+		w.await(15*second, "at rest", w.unrest)
+	})
+}
