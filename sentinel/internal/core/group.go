@@ -100,6 +100,7 @@ func (g *group) tick() {
 
 	if g.master != nil && !g.m.tilted() {
 		g.protectReplicas()
+		g.protectMaster()
 		g.judgeObjectively()
 		g.resumeMaster()
 		g.considerStanding()

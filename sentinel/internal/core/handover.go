@@ -62,7 +62,9 @@ func (g *group) awaitHandOver() {
 		g.abort("-failover-abort-slave-timeout", target.announced().String()+" did not catch up in time; the master carries on")
 	case master.silenceProblem() != "" && target.infoAt >= master.downSince:
 		g.fallBack("the master has stopped answering")
-	case m.since(a.since) > g.catchUpTimeout()+time.Second:
+	case m.since(a.since) > g.catchUpTimeout()+time.Second,
+		// Redis would promote a target that comes back, however little it has kept.
+		answered && (target.refusedSince != 0 || target.bootedAt > a.since):
 		if answered {
 			master.change(Command{Op: OpAbortHandOver})
 		}
@@ -102,6 +104,21 @@ func (g *group) resumeMaster() {
 		g.step(slog.LevelWarn, "no replica has taken over from %s, so it carries on as master", master.announced())
 		master.change(Command{Op: OpAbortHandOver})
 		g.resumedAt = m.now
+	}
+}
+
+// protectMaster parks a master that has handed over to a target that restarted
+// meanwhile, before it copies that target's old snapshot.
+func (g *group) protectMaster() {
+	master := g.master
+	heir := master.upstream()
+	if heir == nil || !master.reachable() || master.info.LinkUp || master.changeSent != 0 || !master.mayRetryChange() {
+		return
+	}
+	restarted := heir.current() && heir.syncedRunID != "" && heir.info.RunID != heir.syncedRunID
+	if restarted && heir.info.Master && g.history.includes(&heir.info) && heir.position() < master.position() {
+		g.step(slog.LevelWarn, "detaching %s, so that it does not copy %s, which has restarted", master.announced(), heir.announced())
+		master.change(Command{Op: OpPark})
 	}
 }
 
