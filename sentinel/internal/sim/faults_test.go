@@ -59,6 +59,7 @@ var faults = []func(*world){
 	(*world).partition, (*world).partition, (*world).isolateMaster, (*world).breakLinks, (*world).heal,
 	(*world).killSidecar, (*world).restartSidecars, (*world).replaceSidecar, (*world).scaleUp, (*world).scaleDown,
 	(*world).fillDisk, (*world).switchOver, (*world).ambushLeader,
+	(*world).slowDisk, (*world).stallReplica, (*world).addReplica, (*world).ambushHandOver,
 }
 
 func (w *world) anyRunning(do func(*sidecar)) {
@@ -211,6 +212,53 @@ func (w *world) fillDisk() {
 	})
 }
 
+func (w *world) slowDisk() {
+	w.anyRunning(func(s *sidecar) {
+		w.log(s.name, "DISK SLOW")
+		s.diskDelay = 3 * time.Second
+	})
+}
+
+// stallReplica stops a replica's stream, while its link stays up.
+func (w *world) stallReplica() {
+	if r := pick(w, w.redises); r.feed != nil {
+		w.log("net", "%s and %s cannot reach each other", r.name, r.feed.master.name)
+		r.blind = append(r.blind, &r.feed.master.host)
+	}
+}
+
+// addReplica leaves the time for the master to list it. A node that no sidecar
+// has heard of is outside the set, and makes a stranger of a restarted master.
+func (w *world) addReplica() {
+	apart := func(s *sidecar) bool { return !inTouch(&s.host, &w.master().host) }
+	if w.disagreement() != "" || slices.ContainsFunc(w.running(), apart) {
+		return
+	}
+	master, r := w.master(), w.addRedis()
+	r.configured, r.side, r.deaf = master.addr, master.side, master.deaf
+	r.start(nil)
+	w.run(3 * time.Second)
+}
+
+// ambushHandOver strikes a switchover after the master has stepped down, and before the target is master.
+func (w *world) ambushHandOver() {
+	w.switchOver()
+	for range 100 {
+		w.run(w.delay / 2)
+		i := slices.IndexFunc(w.redises, func(r *redis) bool { return r.up && r.handOverTo != nil && !r.isMaster() })
+		if i < 0 {
+			continue
+		}
+		if target := w.redises[i].handOverTo; target.up && w.chance(0.5) {
+			target.kill()
+		} else {
+			w.cutOff(false, &target.host, &pick(w, w.sidecars).host)
+		}
+		w.killSidecar()
+		return
+	}
+}
+
 func (w *world) switchOver() {
 	w.anyRunning(func(s *sidecar) {
 		s.step(func(m *core.Machine) {
@@ -249,10 +297,10 @@ func (w *world) healEverything() {
 	w.resumeAll()
 	w.run(time.Second) // Those that are stopping finish.
 	for _, s := range w.sidecars {
-		s.diskFull = false
+		s.diskFull, s.diskDelay = false, 0
 	}
 	// Mooring waits for an operator where only a priority-0 replica has the data.
-	w.after(30*time.Second, func() { w.redises[len(w.redises)-1].priority = 100 })
+	w.after(30*time.Second, func() { w.redises[w.nodes-1].priority = 100 })
 	w.restartRedis()
 	w.restartSidecars()
 }

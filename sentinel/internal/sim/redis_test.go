@@ -40,7 +40,9 @@ type redis struct {
 	dataset
 	follows core.Addr
 	// toldRunID is the process that was at that address when it began to follow it.
-	toldRunID  string
+	toldRunID string
+	// misled is set while its data is a copy that nobody asked for, which it passes on to its own replicas.
+	misled     bool
 	feed       *feed
 	syncing    bool
 	lostMaster time.Duration
@@ -84,7 +86,7 @@ func (r *redis) start(snapshot *dataset) {
 			r.shiftReplID()
 		}
 	}
-	r.toldRunID = ""
+	r.toldRunID, r.misled = "", false
 	r.w.log(r.name, "STARTED with %d writes, following %q", len(r.writes), r.follows)
 	r.w.excuse(discarded)
 	r.w.retransmit()
@@ -138,7 +140,7 @@ func (r *redis) follow(addr core.Addr) {
 		return
 	}
 	r.dropMaster() // Its own replicas stay, until its history changes.
-	r.follows, r.toldRunID = addr, ""
+	r.follows, r.toldRunID, r.misled = addr, "", false
 	if master := r.w.redisAt(addr); master != nil {
 		r.toldRunID = master.runID
 	}
@@ -181,7 +183,7 @@ func (r *redis) fullSync(f *feed) {
 		return
 	}
 	snapshot := dataset{writes: slices.Clone(master.writes), replID: master.replID}
-	unbidden := master.runID != r.toldRunID
+	unbidden := master.runID != r.toldRunID || master.misled && !master.isMaster()
 	f.sent, f.online = len(snapshot.writes), true
 	r.w.send(&f.stream, func() {
 		if r.feed != f {
@@ -189,7 +191,7 @@ func (r *redis) fullSync(f *feed) {
 		}
 		r.w.log(r.name, "copied %d writes from %s in place of its %d", len(snapshot.writes), master.name, len(r.writes))
 		discarded := r.writes
-		r.dataset, r.syncing, r.everLinked = snapshot, false, true
+		r.dataset, r.syncing, r.everLinked, r.misled = snapshot, false, true, unbidden
 		r.dropReplicas()
 		if unbidden {
 			r.w.excuse(discarded)

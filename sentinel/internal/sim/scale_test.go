@@ -29,11 +29,17 @@ func failOverFleet(t *testing.T, sidecars int) cost {
 	o := calm(sidecars)
 	o.trace, o.writeEvery, o.downAfter, o.forgetAfter, o.timerSlack = false, 0, 3*second, time.Minute, 20*ms
 	o.batch = true
+	const newcomers = 3
+	o.sidecars -= newcomers
 	w := newWorld(1, o)
 	if sidecars > 50 {
-		w.recallFleet(w.sidecars[3:])
+		w.recallFleet(w.sidecars)
 	}
-	w.await(time.Minute, "formed", w.unrest)
+	w.await(15*second, "formed", w.unrest)
+	for range newcomers {
+		w.addSidecar(w.master().addr).start()
+	}
+	w.await(15*second, "joined", w.unrest)
 	w.run(4 * second)
 
 	const period = 10

@@ -22,6 +22,8 @@ type sidecar struct {
 	// disk is the last state that was stored; diskFull makes storing fail.
 	disk     *core.State
 	diskFull bool
+	// diskDelay is the longest that a slow disk adds to a save.
+	diskDelay time.Duration
 	// retired is set for one that will not run again.
 	retired bool
 
@@ -178,7 +180,7 @@ func (s *sidecar) carryOut(effect core.Effect) {
 		delete(s.replies, e.Ticket)
 		s.later(0, func() { then(e) })
 	case core.Save:
-		s.later(w.trip(), func() { s.save(e.State) })
+		s.later(w.trip()+w.upTo(s.diskDelay), func() { s.save(e.State) })
 	case core.Resolve:
 		s.later(w.trip(), func() { s.resolve(e.Host) })
 	case core.Broadcast:
