@@ -107,11 +107,13 @@ func (g *group) durableProblem() string {
 	return ""
 }
 
-// needsReaffirming reports whether an election that led nowhere keeps replicas
-// from being enrolled or repaired, or could yet displace a master that has resumed.
+// needsReaffirming reports whether an election seems to have led nowhere. Late
+// news of its promotion would undo all that was written since, and in durable
+// mode it keeps replicas from being enrolled or repaired. Redis Sentinel may
+// take minutes over a failover without saying so, and is not overruled.
 func (g *group) needsReaffirming() bool {
-	matters := g.confirmations() > 0 || g.resumedAt > g.configAt
-	return g.promised > g.epoch && matters && g.masterHealthy() && !g.master.info.HandingOver
+	possible := g.confirmations() > 0 || g.tally().sentinels == 0
+	return g.promised > g.epoch && possible && g.masterHealthy() && !g.master.info.HandingOver
 }
 
 // reaffirm names the same master in the epoch just won. No voter knew of a

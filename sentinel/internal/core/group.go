@@ -75,8 +75,6 @@ type group struct {
 	// handOverBy is the peer for whose switchover commands are held, until handOverUntil.
 	handOverBy    string
 	handOverUntil instant
-	// resumedAt is when this sidecar last aborted a handover that its leader had left.
-	resumedAt instant
 
 	route        Route
 	story        *story

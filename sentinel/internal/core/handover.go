@@ -103,7 +103,6 @@ func (g *group) resumeMaster() {
 	if due := max(master.downSince, g.deferUntil) + g.turn(); m.now >= due && master.freshSince(due) && g.heardSince(due) {
 		g.step(slog.LevelWarn, "no replica has taken over from %s, so it carries on as master", master.announced())
 		master.change(Command{Op: OpAbortHandOver})
-		g.resumedAt = m.now
 	}
 }
 

@@ -148,5 +148,8 @@ func (g *group) takeHello(p *peer, h hello) {
 		p.owed = true
 		return
 	}
+	if h.config.Epoch > g.epoch && g.masterHealthy() && g.find(h.config.Master) == g.master {
+		h.config.RunID, h.config.History = g.runID, g.history // The master stays, and needs no new verifying.
+	}
 	g.adopt(h.config, p)
 }

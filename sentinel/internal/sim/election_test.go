@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -148,4 +149,41 @@ func TestAHugeEpochDoesNotEndAllElections(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestLateNewsOfAPromotionDoesNotUndoTheMajoritysWrites(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		// The leader is cut off with the replica that it has just promoted, and the master recovers.
+		old, promoted := w.master(), -1
+		w.pause(&old.host)
+		for end := w.now + 5*second; promoted < 0 && w.now < end; w.run(ms / 100) {
+			promoted = slices.IndexFunc(w.redises, func(r *redis) bool { return r != old && r.isMaster() })
+		}
+		leader := slices.MaxFunc(w.sidecars, func(a, b *sidecar) int { return cmp.Compare(a.candidacy, b.candidacy) })
+		w.cutOff(false, &leader.host, &w.redises[promoted].host)
+		w.resume(&old.host)
+		w.run(15 * second)
+		last := old.writes[len(old.writes)-1]
+		w.heal()
+		w.await(30*second, "at rest", w.unrest)
+		w.require(slices.Contains(w.master().writes, last), "what the majority wrote during the partition is gone")
+	})
+}
+
+func TestAnElectionThatLedNowhereIsSettledWithoutHoldingCommands(t *testing.T) {
+	o := calm(5)
+	o.loss, o.delay = 1, 5*ms
+	scenario(t, o, func(w *world) {
+		// This one learns of the new epoch from a hello, which names no process.
+		listener := w.sidecars[0]
+		for _, s := range w.sidecars[1:] {
+			listener.blind = append(listener.blind, &s.host)
+		}
+		w.sidecars[1].askForVote(w.sidecars[2], 1)
+		for range 5000 {
+			w.run(ms)
+			w.require(listener.route.Hold == "", "it holds: %s", listener.route.Hold)
+		}
+		w.require(listener.route.Epoch == 2, "the epoch is %d", listener.route.Epoch)
+	})
 }
