@@ -62,9 +62,9 @@ func (s *Sentinel) carryOut(effect core.Effect) {
 		}
 	case core.Event:
 		s.log.event(e)
-		s.desk.announce(e)
+		s.port.Announce(e)
 	case core.RunScript:
-		s.desk.runScript(e)
+		s.port.RunScript(e)
 	case core.Note:
 		s.log.note(e)
 	case core.Crash:

@@ -8,7 +8,6 @@ package sentinel
 import (
 	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"math/rand/v2"
 	"net"
@@ -17,6 +16,7 @@ import (
 
 	"mooring/sentinel/internal/core"
 	"mooring/sentinel/internal/link"
+	"mooring/sentinel/internal/port"
 )
 
 // Sentinel is one running Sentinel node.
@@ -24,7 +24,7 @@ type Sentinel struct {
 	config  Config
 	id      string
 	store   store
-	desk    *frontDesk
+	port    *port.Server
 	log     *logQueue
 	peers   link.Peers
 	started time.Time
@@ -60,10 +60,7 @@ func Start(config Config) (*Sentinel, error) {
 		replies: map[core.Ticket]chan core.Reply{},
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
-	if s.desk, err = newFrontDesk(config, backend{s}); err != nil {
-		s.cancel()
-		return nil, errors.Join(err, store.Close())
-	}
+	s.port = newPort(config, backend{s})
 	s.log = newLogQueue(config.Logger)
 	s.mu.Lock()
 	s.timer = time.AfterFunc(time.Hour, s.tick)
@@ -117,7 +114,7 @@ func (s *Sentinel) await(ctx context.Context, met func(*core.Machine) bool) erro
 }
 
 // Serve answers the Sentinel protocol until Close. It may be called for several listeners.
-func (s *Sentinel) Serve(listener net.Listener) error { return s.desk.serve(listener) }
+func (s *Sentinel) Serve(listener net.Listener) error { return s.port.Serve(listener) }
 
 // Status returns a snapshot.
 func (s *Sentinel) Status() Status {
@@ -146,7 +143,7 @@ func (s *Sentinel) Close() error {
 	if closed {
 		return nil
 	}
-	s.desk.close()
+	s.port.Close()
 	s.workers.Wait()
 	s.peers.Close()
 	s.log.close()
