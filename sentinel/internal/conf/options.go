@@ -43,7 +43,7 @@ var MasterOptions = []Option[core.MasterSettings]{
 var GlobalOptions = []Option[core.Settings]{
 	switchOption("resolve-hostnames", func(s *core.Settings) *bool { return &s.ResolveHostnames }),
 	switchOption("announce-hostnames", func(s *core.Settings) *bool { return &s.AnnounceHostnames }),
-	textOption("announce-ip", CheckName, func(s *core.Settings) *string { return &s.AnnounceHost }),
+	textOption("announce-ip", CheckHost, func(s *core.Settings) *string { return &s.AnnounceHost }),
 	numberOption("announce-port", 0, maxPort, func(s *core.Settings) *int { return &s.AnnouncePort }),
 	textOption("sentinel-user", nil, func(s *core.Settings) *string { return &s.PeerUser }),
 	textOption("sentinel-pass", nil, func(s *core.Settings) *string { return &s.PeerPassword }),
@@ -103,6 +103,14 @@ func CheckName(name string) error {
 		return fmt.Errorf("the name %.255q must have 1 to 255 bytes and no comma, blank or control character", name)
 	}
 	return nil
+}
+
+// CheckHost also refuses what peers would not accept as an address.
+func CheckHost(host string) error {
+	if strings.ContainsFunc(host, func(r rune) bool { return r == '[' || r == ']' || r > unicode.MaxASCII }) {
+		return fmt.Errorf("the host %.255q must be plain ASCII with no brackets", host)
+	}
+	return CheckName(host)
 }
 
 func checkScript(path string) error {

@@ -161,6 +161,7 @@ func TestAWrongLineIsRefusedWithItsNumber(t *testing.T) {
 		"sentinel monitor n 10.0.0.2:6379 2":         "name, host, port, quorum",
 		"sentinel monitor n 10.0.0.2 6379 0":         `"0" is not a whole number from 1`,
 		"sentinel monitor a,b 10.0.0.2 6379 1":       "no comma",
+		"sentinel announce-ip [::1]":                 "no brackets",
 		"sentinel myid short":                        "40 characters",
 		"sentinel notification-script m /dev/null":   "not executable",
 		"# mooring-state v2 m {}":                    "another version",

@@ -183,5 +183,5 @@ func (list *directiveList) addMaster(master core.MasterState) {
 }
 
 func loadable(addr core.Addr) bool {
-	return CheckName(addr.Host) == nil && addr.Port >= 0 && addr.Port <= maxPort
+	return CheckHost(addr.Host) == nil && addr.Port >= 0 && addr.Port <= maxPort
 }

@@ -149,7 +149,7 @@ func (ld *loader) addr(host, port string, leastPort int64) (core.Addr, error) {
 		return core.Addr{}, fmt.Errorf("%.255q is not an IP address; for host names, add: sentinel resolve-hostnames yes", host)
 	}
 	number, err := parseNumber(port, leastPort, maxPort)
-	return core.Addr{Host: host, Port: int(number)}, cmp.Or(CheckName(host), err)
+	return core.Addr{Host: host, Port: int(number)}, cmp.Or(CheckHost(host), err)
 }
 
 var stateDirectives = []string{"config-epoch", "leader-epoch", "known-replica", "known-sentinel"}

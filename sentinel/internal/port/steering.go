@@ -86,7 +86,7 @@ func (c *call) monitor() error {
 }
 
 func (c *call) resolves(host string, namesAllowed bool) bool {
-	if conf.CheckName(host) != nil {
+	if conf.CheckHost(host) != nil {
 		return false
 	}
 	if _, err := netip.ParseAddr(host); err == nil || !namesAllowed {
