@@ -86,22 +86,26 @@ func (g *group) informedByVoters() bool {
 		slices.ContainsFunc(g.nodes, func(n *node) bool { return n.reachable() && n.listenedFor() >= g.startWindow(g.master) })
 }
 
-// informedByNodes trusts a majority of the Redis nodes, if none of them
-// has been promoted and they have carried no news for as long as news could take.
+// informedByNodes trusts a majority of the Redis nodes, if each shows no sign of
+// a failover and has carried no news for as long as news could take. Listening
+// to fewer proves nothing: they may all be on this side of a partition.
 func (g *group) informedByNodes() bool {
-	window := g.listenWindow()
+	m, window := g.m, g.listenWindow()
 	if !g.started {
 		window = g.startWindow(g.master)
 	}
 	members := g.members()
 	agreeing := count(members, func(n *node) bool {
-		return n.freshSince(g.doubtSince) && n.reachable() && g.m.since(n.answeredAt) < g.settings.DownAfter/2 &&
-			(n == g.master || !n.mayHaveBeenPromoted())
+		return n.freshSince(g.doubtSince) && n.reachable() && m.since(n.answeredAt) < g.settings.DownAfter/2 &&
+			n.listenedFor() >= window && (n == g.master || !n.mayHaveBeenPromoted() && !n.mayFollowARival())
 	})
-	listened := func(n *node) bool {
-		return n.reachable() && n.listenedFor() >= window && (!g.started || g.m.since(g.doubtSince) >= window || g.peerHelloAt >= g.doubtSince)
-	}
-	return 2*agreeing > len(members) && slices.ContainsFunc(members, listened)
+	return 2*agreeing > len(members) && (!g.started || m.since(g.doubtSince) >= window || g.peerHelloAt >= g.doubtSince)
+}
+
+// mayFollowARival reports whether it follows another node than the master, and one not seen to be a replica.
+func (n *node) mayFollowARival() bool {
+	upstream := n.upstream()
+	return upstream != nil && !n.follows(n.g.master) && (upstream.info.Master || !upstream.current())
 }
 
 // updateLapse tracks whether the fleet could have forgotten this sidecar, which

@@ -23,6 +23,27 @@ func TestTheMinoritySideHoldsWithinDownAfter(t *testing.T) {
 	})
 }
 
+func TestASidecarThatGetsOnlyTheNodesBackLearnsTheEpochFirst(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		old, alone := w.master(), w.sidecars[0]
+		w.cutOff(false, &old.host, &alone.host)
+		w.run(6 * second)
+		// It gets back one replica, which makes a majority of the nodes with the former master.
+		promoted := w.sidecars[1].route.Master
+		addr, _ := core.ParseAddr(promoted)
+		w.heal()
+		alone.blind = []*host{&w.sidecars[1].host, &w.sidecars[2].host, &w.redisAt(addr).host}
+		old.blind = alone.blind
+		w.await(10*second, "told", func() string {
+			w.require(alone.route.Hold != "" || alone.route.Epoch == 1, "it let commands go before it knew the epoch")
+			if alone.route.Master != promoted {
+				return "it names " + alone.route.Master
+			}
+			return ""
+		})
+	})
+}
+
 func TestLosingPeersAloneStopsNoTraffic(t *testing.T) {
 	scenario(t, calm(3), func(w *world) {
 		w.sidecars[1].kill()
