@@ -108,8 +108,8 @@ func (o linkObserver) Heard(payload string) {
 	o.step(func(m *core.Machine) { m.Heard(o.link, payload) })
 }
 
-func (o linkObserver) CannotListen(problem string) {
-	o.step(func(m *core.Machine) { m.CannotListen(o.link, problem) })
+func (o linkObserver) NotListening(refusal string) {
+	o.step(func(m *core.Machine) { m.NotListening(o.link, refusal) })
 }
 
 func (o linkObserver) Down(refused bool, problem string) {

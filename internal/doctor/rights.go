@@ -35,7 +35,7 @@ var (
 		{grant: "+subscribe &__sentinel__:hello", probe: "SUBSCRIBE __sentinel__:hello", cost: "no peer is confirmed, so no failover gets its votes"},
 		{grant: "+publish &__sentinel__:hello", probe: "PUBLISH __sentinel__:hello -", cost: "peers never count this sidecar as a voter"},
 		{grant: "+slaveof", probe: "SLAVEOF - -", cost: "no failover: no replica can be promoted"},
-		{grant: "+client|kill", probe: "CLIENT KILL TYPE -", cost: "a node's clients cannot be disconnected when its role changes"},
+		{grant: "+client|kill", probe: "CLIENT KILL TYPE -", cost: "a node keeps its clients when its role changes, so durable mode cannot shut out a stalled leader"},
 		{grant: "+config|rewrite", probe: "CONFIG REWRITE", cost: "a node that restarts takes up the role that it had before a failover"},
 		{grant: "+failover", probe: "FAILOVER -", cost: "a planned switchover becomes a forced one, which can lose the last writes"},
 		{grant: "+subscribe &__mooring__:*", probe: "SUBSCRIBE __mooring__:probe", cost: noMarkers, forMarkers: true},

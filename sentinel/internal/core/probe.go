@@ -156,11 +156,15 @@ func (m *Machine) Listening(link LinkID) {
 	}
 }
 
-// CannotListen reports that Redis refuses the subscription.
-func (m *Machine) CannotListen(link LinkID, problem string) {
-	if n := m.links[link]; n != nil {
-		n.listeningSince = 0
-		n.g.warnOnChange("listen", "cannot listen on __sentinel__:hello, so no peer can be confirmed: "+problem)
+// NotListening reports that the subscription has ended, or with a refusal that Redis forbids it.
+func (m *Machine) NotListening(link LinkID, refusal string) {
+	n := m.links[link]
+	if n == nil {
+		return
+	}
+	n.listeningSince = 0
+	if refusal != "" {
+		n.g.warnOnChange("listen", "cannot listen on __sentinel__:hello, so no peer can be confirmed: "+refusal)
 	}
 }
 

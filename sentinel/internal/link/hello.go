@@ -36,9 +36,11 @@ func (n *Node) listen() {
 		started := time.Now()
 		err := n.subscribe()
 		replace(n.alarm, struct{}{})
+		refusal := ""
 		if strings.Contains(errorText(err), "NOPERM") {
-			n.observer.CannotListen(err.Error())
+			refusal = err.Error()
 		}
+		n.observer.NotListening(refusal)
 		select {
 		case <-time.After(listenRetry - time.Since(started)):
 		case <-n.ctx.Done():

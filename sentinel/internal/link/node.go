@@ -16,7 +16,7 @@ type Observer interface {
 	Replied(core.Op, core.Result)
 	Listening()
 	Heard(payload string)
-	CannotListen(problem string)
+	NotListening(refusal string)
 	Down(refused bool, problem string)
 }
 

@@ -14,24 +14,26 @@ import (
 
 // probe is a running link, and its observer.
 type probe struct {
-	t        *testing.T
-	node     *Node
-	up, down chan struct{}
-	results  chan core.Result
+	t               *testing.T
+	node            *Node
+	up, down        chan struct{}
+	results         chan core.Result
+	listening, deaf chan bool
 }
 
 func (p *probe) Up(string)                             { close(p.up) }
 func (p *probe) Down(bool, string)                     { close(p.down) }
 func (p *probe) Replied(_ core.Op, result core.Result) { p.results <- result }
-func (p *probe) Listening()                            {}
+func (p *probe) Listening()                            { replace(p.listening, true) }
 func (p *probe) Heard(string)                          {}
-func (p *probe) CannotListen(string)                   {}
+func (p *probe) NotListening(string)                   { replace(p.deaf, true) }
 
 func addrOf(r *lab.Redis) core.Addr { return core.Addr{Host: r.Host, Port: r.Port} }
 
 func connect(t *testing.T, r *lab.Redis) *probe {
 	t.Helper()
 	p := &probe{t: t, up: make(chan struct{}), down: make(chan struct{}), results: make(chan core.Result, 1)}
+	p.listening, p.deaf = make(chan bool, 1), make(chan bool, 1)
 	p.node = NewNode(t.Context(), core.Dial{Addr: addrOf(r)}, Access{ClientName: "test", Timeout: 30 * time.Second}, p)
 	go p.node.Run()
 	select {
@@ -128,4 +130,15 @@ func TestAMasterThatHasSteppedDownTakesOnlyAnAbort(t *testing.T) {
 	if after := p.do(core.Command{Op: core.OpAbortHandOver}).Info; !after.Master || after.ReplID2 != before.ReplID {
 		t.Errorf("after the abort, it says:\n%s", after.Text)
 	}
+}
+
+func TestALostSubscriptionIsReportedAndMadeAnew(t *testing.T) {
+	t.Parallel()
+	l := lab.New(t)
+	redis := l.Redis(lab.RedisOptions{})
+	p := connect(t, redis)
+	l.Wait("the subscription", func() bool { return len(p.listening) > 0 })
+	<-p.listening
+	redis.Must("CLIENT", "KILL", "TYPE", "pubsub")
+	l.Wait("the loss and a new subscription", func() bool { return len(p.deaf) > 0 && len(p.listening) > 0 })
 }
