@@ -10,17 +10,24 @@ import (
 
 type kernelQueue struct {
 	fd     int
+	bell   bell
 	busy   bool // the last wait ended with events
 	spare  bool // the runtime has another processor for everything else
 	events [maxEvents]unix.EpollEvent
 }
 
 func (q *kernelQueue) open() (err error) {
-	q.fd, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC)
-	return err
+	if q.fd, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
+		return err
+	}
+	q.spare = runtime.GOMAXPROCS(0) > 1
+	return q.bell.open(q.fd)
 }
 
-func (q *kernelQueue) close() { _ = unix.Close(q.fd) }
+func (q *kernelQueue) close() {
+	q.bell.close()
+	_ = unix.Close(q.fd)
+}
 
 func (q *kernelQueue) change(fd int, from, to Readiness) error {
 	e := unix.EpollEvent{Fd: int32(fd)}
@@ -45,21 +52,19 @@ func (q *kernelQueue) change(fd int, from, to Readiness) error {
 // wait keeps the goroutine's processor for up to a millisecond while traffic
 // flows. Giving it back to the runtime costs thread wake-ups on every request.
 func (q *kernelQueue) wait(events []event, timeout time.Duration) []event {
-	millis := int((timeout + time.Millisecond - 1) / time.Millisecond)
 	var n int
-	if q.busy && q.spare {
-		got, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(q.fd),
-			uintptr(unsafe.Pointer(&q.events[0])), maxEvents, uintptr(min(millis, 1)), 0, 0)
-		if errno != 0 {
-			return events
-		}
-		n = int(got)
-	} else {
-		n, _ = unix.EpollWait(q.fd, q.events[:], millis)
+	switch {
+	case q.busy && q.spare && timeout > 0:
+		n = collect(q.fd, q.events[:], 1)
+	case q.busy || timeout <= 0:
+		n = collect(q.fd, q.events[:], 0)
+	case q.bell.await(timeout):
+		n = collect(q.fd, q.events[:], 0)
+	default:
 		q.spare = runtime.GOMAXPROCS(0) > 1
 	}
 	q.busy = n > 0
-	for _, e := range q.events[:max(n, 0)] {
+	for _, e := range q.events[:n] {
 		var ready Readiness
 		if e.Events&unix.EPOLLIN != 0 {
 			ready |= Readable
@@ -76,6 +81,15 @@ func (q *kernelQueue) wait(events []event, timeout time.Duration) []event {
 		events = append(events, event{int(e.Fd), ready})
 	}
 	return events
+}
+
+// collect is epoll_wait, for a wait too short to tell the runtime of. A signal ends it early.
+func collect(fd int, into []unix.EpollEvent, millis uintptr) int {
+	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(fd), uintptr(unsafe.Pointer(&into[0])), uintptr(len(into)), millis, 0, 0)
+	if errno != 0 {
+		return 0
+	}
+	return int(n)
 }
 
 // The sockets never block, so the runtime need not be told of these calls.
