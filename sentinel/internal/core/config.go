@@ -152,6 +152,7 @@ func (g *group) spreadNews() {
 func (g *group) promise(epoch uint64) {
 	if epoch > g.promised {
 		g.promised, g.promisedAt = epoch, g.m.now
+		g.elections++
 		g.m.changed()
 	}
 }

@@ -105,13 +105,17 @@ func (g *group) judgeObjectively() {
 	if g.masterDown() {
 		// Asking in turn keeps a large fleet from asking all at once: as a
 		// rule, the failover is over before most have had their turn.
-		if turn := g.master.downSince + g.turn(); m.now >= turn {
+		since := g.master.downSince
+		if g.crowd() > 1 {
+			since = max(since, g.deferUntil)
+		}
+		if turn := since + g.turn(); m.now >= turn {
 			g.canvass(turn)
 		}
 		m.wakeIn(busyTick)
 		reports = g.downReports()
 	} else {
-		g.refusal = ""
+		g.refusal, g.elections = "", 0
 		g.warnOnChange("failover", "")
 		g.warnOnChange("voters", "")
 	}

@@ -60,7 +60,7 @@ func (g *group) considerVote(candidate *peer, epoch uint64) {
 		return
 	}
 	g.castVote(candidate.ID, epoch)
-	patience := leaderPatience
+	patience := g.paced(leaderPatience)
 	if candidate.sentinel {
 		patience = min(sentinelPatience, g.settings.FailoverTimeout)
 	}

@@ -63,6 +63,8 @@ type group struct {
 	// retryAt is when this sidecar may stand again.
 	retryAt     instant
 	lostBallots int
+	// elections counts those known to have begun since the master went down.
+	elections int
 	// seekingSince is set while it would stand, but has not heard from a majority.
 	seekingSince instant
 	// outOfTouchAt is when it last could not have stood for want of voters.

@@ -178,13 +178,19 @@ func (g *group) crowd() int { return max(1, g.tally().present/8) }
 
 const stagger = 60 * time.Millisecond
 
+// paced doubles a wait with each election of this outage, in a large fleet.
+// Where its machines are slow, each new candidate would slow the last one further.
+func (g *group) paced(wait time.Duration) time.Duration {
+	return wait * time.Duration(min(1<<min(g.elections, 3), g.crowd()))
+}
+
 // turn is this sidecar's place in the fixed order in which sidecars act.
 func (g *group) turn() time.Duration {
 	ahead, _ := g.peerIndex(g.m.id)
 	if g.self.Stage != Voting {
 		ahead = len(g.peers)
 	}
-	return stagger * time.Duration(count(g.peers[:ahead], func(p *peer) bool {
+	return g.paced(stagger) * time.Duration(count(g.peers[:ahead], func(p *peer) bool {
 		return p.Stage == Voting && !p.sentinel && p.inTouch()
 	}))
 }

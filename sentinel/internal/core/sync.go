@@ -101,7 +101,7 @@ func (g *group) merge(from *peer, view View) {
 		g.mergeNode(record)
 	}
 	if view.Leading {
-		g.deferUntil = max(g.deferUntil, m.now+leaderPatience)
+		g.deferUntil = max(g.deferUntil, m.now+g.paced(leaderPatience))
 	}
 	if view.HandingOver {
 		g.handOverBy, g.handOverUntil = from.ID, m.now+leaderPatience
