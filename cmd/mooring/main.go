@@ -39,6 +39,10 @@ var (
 )
 
 func main() {
+	// Forwarding allocates nothing, so collecting sooner saves memory at next to no cost.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(50)
+	}
 	switch err := dispatch(os.Args[1:]); {
 	case err == nil, errors.Is(err, flag.ErrHelp):
 	case errors.Is(err, errUsage):

@@ -19,23 +19,59 @@ func (b *bench) fleetSize() {
 			continue
 		}
 		if results == nil {
-			results = b.newTable("Load at rest, summed over the three servers, and the longest wait of any client after a kill.",
-				"sidecars", "commands/s", "per sidecar", "bytes/s sent per sidecar", "failover ms")
+			results = b.newTable("Load at rest, summed over the three servers, and the time from a kill until every sidecar has answered a write.",
+				"sidecars", "commands/s", "per sidecar", "bytes/s sent per sidecar", "failover, median ms", "range ms")
 		}
 		b.experiment(func(l *lab.Lab) {
-			fleet := l.Fleet(lab.FleetOptions{Sidecars: size, Env: b.env})
+			fleet := b.growFleet(l, size)
 			commands, bytes := loadAtRest(fleet)
-			ledger := l.Ledger(lab.LedgerOptions{Through: fleet.Proxies(), Clients: size, Pause: 20 * time.Millisecond})
-			gap := sufferOutage(fleet.ReplicaSet, func(master *lab.Redis) { master.Kill() }, 0, ledger)[0].gap()
+			waits := make([]time.Duration, b.rounds)
+			for i := range waits {
+				waits[i] = b.timeFailover(fleet)
+			}
 
-			b.progress("%d sidecars: %s commands/s, failover in %s ms", size, number(commands), ms(gap))
+			b.progress("%d sidecars: %s commands/s, failover in %s ms", size, number(commands), span(waits))
 			perSidecar = append(perSidecar, commands/float64(size))
-			results.add(count(size), number(commands), number(commands/float64(size)), number(bytes/float64(size)), ms(gap))
+			results.add(count(size), number(commands), number(commands/float64(size)), number(bytes/float64(size)), ms(median(waits)), span(waits))
 		})
 	}
 	if len(perSidecar) > 1 {
 		b.atMost("commands per sidecar in the largest fleet", "%.2f × the smallest", perSidecar[len(perSidecar)-1]/perSidecar[0], 1)
 	}
+}
+
+// growFleet adds a few sidecars at a time. Each newcomer meets every peer, and
+// dozens doing so at once would starve the Redis servers of this one machine.
+func (b *bench) growFleet(l *lab.Lab, size int) *lab.Fleet {
+	const wave = 4
+	fleet := l.Fleet(lab.FleetOptions{Env: b.env})
+	for len(fleet.Sidecars) < size {
+		for range min(wave, size-len(fleet.Sidecars)) {
+			fleet.AddSidecar(lab.SidecarOptions{})
+		}
+		fleet.WaitReady()
+	}
+	return fleet
+}
+
+// timeFailover kills the master, sends one write through each sidecar, and brings the master back.
+func (b *bench) timeFailover(fleet *lab.Fleet) time.Duration {
+	var conns []*lab.Conn
+	for _, proxy := range fleet.Proxies() {
+		conns = append(conns, b.connect(path{name: "Mooring", Endpoint: proxy}, 1)...)
+	}
+	defer hangUp(conns)
+
+	master, struck := fleet.Master(), time.Now()
+	master.Kill()
+	_, err := load{request: []exchange{command("SET", "key", "value")}}.run(conns, 0)
+	b.Check(err)
+	waited := time.Since(struck)
+
+	master.Restart()
+	fleet.WaitReady()
+	time.Sleep(restPeriod / 3)
+	return waited
 }
 
 // loadAtRest returns the commands that the servers run, and the bytes that they send, per second.

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -127,8 +128,9 @@ func (b *bench) runWorkload(p path, w workload, period time.Duration, expectedRa
 
 var mallocsMetric = regexp.MustCompile(`(?m)^go_memstats_mallocs_total (\S+)$`)
 
-// allocations counts the whole sidecar's heap allocations per command, in whole hundredths.
-// Monitoring and the clients' arrival allocate too, which the rounding is there to absorb.
+// allocations counts the sidecar's heap allocations per command, to the nearest hundredth.
+// Monitoring, the clients' arrival and the counting allocate too, so it subtracts a
+// run of the same length in which the clients send next to nothing.
 func (b *bench) allocations(r rig, w workload, rate float64) float64 {
 	mallocs := func() float64 {
 		_, metrics, err := r.Sidecars[0].Get("/metrics")
@@ -141,7 +143,11 @@ func (b *bench) allocations(r rig, w workload, rate float64) float64 {
 		b.Check(err)
 		return total
 	}
-	before := mallocs()
-	s := b.runWorkload(r.mooring, w, 500_000*time.Second/time.Duration(rate), rate)
-	return float64(int((mallocs()-before)/float64(s.requests)*100)) / 100
+	before, started := mallocs(), time.Now()
+	loaded := b.runWorkload(r.mooring, w, 500_000*time.Second/time.Duration(rate), rate)
+	between, end := mallocs(), time.Now().Add(time.Since(started))
+	quiet := b.runWorkload(r.mooring, w, 0, rate)
+	time.Sleep(time.Until(end))
+	extra := (between - before) - (mallocs() - between)
+	return math.Round(max(extra, 0)/float64(loaded.requests-quiet.requests)*100) / 100
 }
