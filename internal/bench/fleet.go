@@ -8,8 +8,12 @@ import (
 	"mooring/internal/lab"
 )
 
-// restPeriod spans the slowest of a sidecar's regular probes.
-const restPeriod = 10 * time.Second
+const (
+	// restPeriod spans the slowest of a sidecar's regular probes.
+	restPeriod = 10 * time.Second
+	// noticePeriod lets the proxies see their links close, and ends before any failover can.
+	noticePeriod = 150 * time.Millisecond
+)
 
 func (b *bench) fleetSize() {
 	var results *table
@@ -64,6 +68,7 @@ func (b *bench) timeFailover(fleet *lab.Fleet) time.Duration {
 
 	master, struck := fleet.Master(), time.Now()
 	master.Kill()
+	time.Sleep(noticePeriod)
 	_, err := load{request: []exchange{command("SET", "key", "value")}}.run(conns, 0)
 	b.Check(err)
 	waited := time.Since(struck)

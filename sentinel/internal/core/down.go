@@ -109,10 +109,11 @@ func (g *group) judgeObjectively() {
 		if g.crowd() > 1 {
 			since = max(since, g.deferUntil)
 		}
-		if turn := since + g.turn(); m.now >= turn {
+		turn := since + g.turn()
+		if m.now >= turn {
 			g.canvass(turn)
 		}
-		m.wakeIn(busyTick)
+		m.wakeIn(max(turn-m.now, busyTick))
 		reports = g.downReports()
 	} else {
 		g.refusal, g.elections = "", 0

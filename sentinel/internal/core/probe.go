@@ -74,7 +74,7 @@ func (n *node) redial() {
 		return
 	}
 	pause := redialSoon
-	if n.down() && m.since(n.downSince) > time.Second {
+	if n.down() && (m.since(n.downSince) > time.Second || n.g.crowd() > 1) {
 		pause = redialWhenDown
 	}
 	if n.forgotten && m.since(n.missingSince) > 10*m.settings.ForgetAfter {
