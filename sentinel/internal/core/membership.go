@@ -5,6 +5,10 @@ import (
 	"slices"
 )
 
+// unseenEpochs are skipped by a minority that forgets the rest. If those live,
+// they cannot have promoted, but may have named the same master in later epochs.
+const unseenEpochs = 1000
+
 // tendRoster lets this sidecar into the voter set, and vanished ones out of it.
 //
 // Either change first puts the sidecar in an in-between stage, and is final
@@ -67,6 +71,9 @@ func (g *group) forgetPeers() {
 	for _, id := range g.vanished {
 		p := g.peer(id)
 		if stage := g.nextStage(p); stage != p.Stage {
+			if stage == Gone && !g.majority(true, (*peer).inTouch) {
+				m.raiseEpoch(g, m.currentEpoch+unseenEpochs)
+			}
 			g.restage(p, stage)
 			changed = append(changed, p.Member)
 		}

@@ -190,9 +190,9 @@ func (g *group) turn() time.Duration {
 	if g.self.Stage != Voting {
 		ahead = len(g.peers)
 	}
-	return g.paced(stagger) * time.Duration(count(g.peers[:ahead], func(p *peer) bool {
-		return p.Stage == Voting && !p.sentinel && p.inTouch()
-	}))
+	place := count(g.peers[:ahead], func(p *peer) bool { return p.Stage == Voting && !p.sentinel && p.inTouch() })
+	// Asking a large fleet takes longer, so its first two get a head start.
+	return g.paced(stagger) * time.Duration(place+2*min(place, 2)*(min(g.crowd(), 6)-1))
 }
 
 // SetGossipAddr names where this sidecar gossips.

@@ -97,3 +97,34 @@ func TestAPeerThatIsBackCountsAsUsableAtOnce(t *testing.T) {
 		w.await(second, "at rest", w.unrest)
 	})
 }
+
+func TestASideThatForgetsTheMajoritySkipsItsEpochs(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		alone, old := w.sidecars[0], w.master()
+		w.cutOff(false, &alone.host)
+		w.require(w.sidecars[1].failOver(core.FailoverRequest{}) == nil, "no switchover")
+		w.awaitSidesMaster(w.sidecars[1], func(r *redis) bool { return r != old })
+		w.run(3 * second)
+		w.require(w.sidecars[1].failOver(core.FailoverRequest{To: old.addr}) == nil, "no switchover back")
+		w.awaitSidesMaster(w.sidecars[1], func(r *redis) bool { return r == old })
+		w.run(3 * second)
+
+		// The others have used two epochs, and every node is where it was.
+		theirs := w.sidecars[1].route.Epoch
+		w.cutOff(false, &w.sidecars[1].host, &w.sidecars[2].host)
+		w.run(2 * w.forgetAfter)
+		w.require(alone.status().Voters == 1, "it has not forgotten them")
+		w.require(alone.failOver(core.FailoverRequest{}) == nil, "no switchover on its own")
+		w.awaitSidesMaster(alone, func(r *redis) bool { return r != old })
+		w.require(alone.route.Epoch > theirs, "its epoch %d would lose to their %d", alone.route.Epoch, theirs)
+	})
+}
+
+func (w *world) awaitSidesMaster(s *sidecar, wanted func(*redis) bool) {
+	w.await(10*second, "switched", func() string {
+		if addr, _ := core.ParseAddr(s.route.Master); s.route.Hold != "" || !wanted(w.redisAt(addr)) {
+			return s.name + " routes to " + s.route.Master
+		}
+		return ""
+	})
+}
