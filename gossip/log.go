@@ -24,7 +24,8 @@ func (b *logBridge) Write(p []byte) (int, error) {
 	switch {
 	case (strings.Contains(lower, "decrypt") || strings.Contains(lower, "encrypted")) && b.wrongKey.allow():
 		b.log.Warn("gossip met a peer with another secret; all sidecars of a fleet need the same one", "detail", line)
-	case strings.Contains(lower, "unacceptable label") && b.wrongLabel.allow():
+	// A connection that ends before its first byte, as a port check does, reads as an empty label.
+	case strings.Contains(lower, "unacceptable label") && !strings.Contains(line, `label ""`) && b.wrongLabel.allow():
 		b.log.Warn("gossip turned away a member of another fleet", "detail", line)
 	default:
 		b.log.Debug("memberlist", "detail", line)
