@@ -141,6 +141,15 @@ func (g *group) updateLapse() {
 	g.lapsedSince = 0
 }
 
+// lapseProblem says why no failover can happen, once a lapse has not ended by itself.
+func (g *group) lapseProblem() string {
+	if g.lapsedSince == 0 || g.m.since(g.lapsedSince) < 2*g.listenWindow() {
+		return ""
+	}
+	return "this sidecar was long out of touch with Redis, and a peer that does not answer may have promoted a node meanwhile; " +
+		"if that peer is gone for good, `mooring failover --force` goes on"
+}
+
 // peersHeardAnswer reports whether every peer that has sent a hello since the
 // given time has also told what it knows.
 func (g *group) peersHeardAnswer(since instant) bool {

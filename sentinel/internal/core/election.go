@@ -85,6 +85,9 @@ func (g *group) considerStanding() {
 	}
 	if !m.votes() || g.self.Stage != Voting || g.lapsedSince != 0 || m.disk.problem != "" {
 		g.outOfTouchAt = m.now
+		if problem := g.lapseProblem(); problem != "" && g.masterDown() {
+			g.warnOnChange("failover", "no failover: "+problem)
+		}
 		return
 	}
 	failover := g.odownSince != 0

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 )
@@ -55,7 +56,7 @@ func (g *group) failoverBlocker() string {
 		return ""
 	}
 	_, problem := g.chooseReplica(FailoverRequest{}, 0)
-	return problem
+	return cmp.Or(problem, g.lapseProblem())
 }
 
 // String returns Redis Sentinel's name for the step.

@@ -3,6 +3,7 @@ package sim
 import (
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 
 	"mooring/sentinel/internal/core"
@@ -43,6 +44,7 @@ func runSeed(seed uint64, trace bool) *world {
 		return w
 	}
 	w.healEverything()
+	w.after(time.Minute, w.forceIfAsked)
 	w.await(90*time.Second, "at rest", func() string {
 		if w.secondFleet {
 			return ""
@@ -303,6 +305,15 @@ func (w *world) healEverything() {
 	w.after(30*time.Second, func() { w.redises[w.nodes-1].priority = 100 })
 	w.restartRedis()
 	w.restartSidecars()
+}
+
+// forceIfAsked is the operator of a fleet that waits on a peer which is gone for good.
+func (w *world) forceIfAsked() {
+	s := w.running()[0]
+	if s.route.MasterDown && strings.Contains(s.status().FailoverBlocker, "if that peer is gone for good") {
+		w.forced = true
+		w.log(s.name, "OPERATOR forces a failover: %v", s.failOver(core.FailoverRequest{Force: true}))
+	}
 }
 
 // obligeOperator does what the log asks for a node that Mooring dares not wipe.

@@ -22,6 +22,8 @@ type safety struct {
 	// formed is set once the first fleet stands. A sidecar that founds a fleet
 	// after that could hear no other, which the guarantees rule out.
 	formed, secondFleet bool
+	// forced is set if the fleet came to rest only with an operator's help.
+	forced bool
 	// untouchable nodes belong to somebody else.
 	untouchable map[*redis]bool
 }

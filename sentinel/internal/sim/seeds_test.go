@@ -37,7 +37,7 @@ func TestSeeds(t *testing.T) {
 func runSeeds(t *testing.T, first, count uint64) {
 	t.Helper()
 	var next atomic.Uint64
-	var failed, promotions, confirmed, excused, secondFleets atomic.Int64
+	var failed, promotions, confirmed, excused, secondFleets, forced atomic.Int64
 	var workers sync.WaitGroup
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
@@ -51,6 +51,9 @@ func runSeeds(t *testing.T, first, count uint64) {
 						excused.Add(1)
 					}
 				}
+				if w.forced {
+					forced.Add(1)
+				}
 				if w.secondFleet {
 					secondFleets.Add(1)
 				}
@@ -61,13 +64,16 @@ func runSeeds(t *testing.T, first, count uint64) {
 		})
 	}
 	workers.Wait()
-	t.Logf("%d seeds: %d promotions; %d writes confirmed, %d of them destroyed in every copy by restarts of Redis; %d runs cut short by a second fleet",
-		count, promotions.Load(), confirmed.Load(), excused.Load(), secondFleets.Load())
+	t.Logf("%d seeds: %d promotions; %d writes confirmed, %d of them destroyed in every copy by restarts of Redis; %d runs cut short by a second fleet; %d needed an operator's force",
+		count, promotions.Load(), confirmed.Load(), excused.Load(), secondFleets.Load(), forced.Load())
 
 	// The checks are worth only as much as the runs give them to look at.
 	seeds := int64(count)
 	if !t.Failed() && (promotions.Load() < seeds/2 || confirmed.Load() < 10*seeds || excused.Load() > confirmed.Load()/10 || secondFleets.Load() > seeds/10) {
 		t.Error("the runs exercise too little")
+	}
+	if forced.Load() > 1+seeds/5000 {
+		t.Error("too many runs need an operator")
 	}
 }
 
