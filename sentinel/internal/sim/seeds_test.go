@@ -34,29 +34,37 @@ func TestSeeds(t *testing.T) {
 	runSeeds(t, *firstSeed, *seedCount)
 }
 
+// totals is what many runs came to.
+type totals struct{ promotions, confirmed, excused, secondFleets, forced atomic.Int64 }
+
+func (sum *totals) add(w *world) {
+	sum.promotions.Add(int64(len(w.promotions)))
+	sum.confirmed.Add(int64(len(w.confirmed)))
+	for _, entry := range w.confirmed {
+		if w.excused[entry] {
+			sum.excused.Add(1)
+		}
+	}
+	if w.secondFleet {
+		sum.secondFleets.Add(1)
+	}
+	if w.forced {
+		sum.forced.Add(1)
+	}
+}
+
 func runSeeds(t *testing.T, first, count uint64) {
 	t.Helper()
 	var next atomic.Uint64
-	var failed, promotions, confirmed, excused, secondFleets, forced atomic.Int64
+	var failed atomic.Int64
+	var sum totals
 	var workers sync.WaitGroup
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
 			for n := next.Add(1); n <= count && failed.Load() < *failLimit; n = next.Add(1) {
 				seed := first + n - 1
 				w := runSeed(seed, false)
-				promotions.Add(int64(len(w.promotions)))
-				confirmed.Add(int64(len(w.confirmed)))
-				for _, entry := range w.confirmed {
-					if w.excused[entry] {
-						excused.Add(1)
-					}
-				}
-				if w.forced {
-					forced.Add(1)
-				}
-				if w.secondFleet {
-					secondFleets.Add(1)
-				}
+				sum.add(w)
 				if w.failure != "" && strings.Contains(w.failure, *symptom) {
 					t.Errorf("seed %d: %s%s", seed, w.failure, traceOfFirst(seed, failed.Add(1)))
 				}
@@ -64,15 +72,17 @@ func runSeeds(t *testing.T, first, count uint64) {
 		})
 	}
 	workers.Wait()
-	t.Logf("%d seeds: %d promotions; %d writes confirmed, %d of them destroyed in every copy by restarts of Redis; %d runs cut short by a second fleet; %d needed an operator's force",
-		count, promotions.Load(), confirmed.Load(), excused.Load(), secondFleets.Load(), forced.Load())
+	promotions, confirmed, excused := sum.promotions.Load(), sum.confirmed.Load(), sum.excused.Load()
+	t.Logf("%d seeds: %d promotions; %d writes confirmed, %d of them destroyed in every copy by restarts of Redis; "+
+		"%d runs cut short by a second fleet; %d needed an operator's force",
+		count, promotions, confirmed, excused, sum.secondFleets.Load(), sum.forced.Load())
 
 	// The checks are worth only as much as the runs give them to look at.
 	seeds := int64(count)
-	if !t.Failed() && (promotions.Load() < seeds/2 || confirmed.Load() < 10*seeds || excused.Load() > confirmed.Load()/10 || secondFleets.Load() > seeds/10) {
+	if !t.Failed() && (promotions < seeds/2 || confirmed < 10*seeds || excused > confirmed/10 || sum.secondFleets.Load() > seeds/10) {
 		t.Error("the runs exercise too little")
 	}
-	if forced.Load() > 1+seeds/5000 {
+	if sum.forced.Load() > 1+seeds/5000 {
 		t.Error("too many runs need an operator")
 	}
 }
