@@ -210,5 +210,14 @@ func (n *node) chained() bool {
 	if upstream == nil {
 		return n.info.LinkUp
 	}
-	return upstream != n.g.master && !upstream.info.Master
+	return upstream != n.g.master && !upstream.info.Master && !n.inCycle()
+}
+
+// inCycle reports whether following its upstreams leads back to it.
+func (n *node) inCycle() bool {
+	next := n.upstream()
+	for steps := len(n.g.nodes); steps > 0 && next != nil && next != n; steps-- {
+		next = next.upstream()
+	}
+	return next == n
 }

@@ -56,6 +56,28 @@ func TestACycleOfReplicasGetsTheFreshestAsMaster(t *testing.T) {
 	})
 }
 
+func TestANewFleetComparesEveryNodeOfACycle(t *testing.T) {
+	t.Parallel()
+	for freshest := range 3 {
+		w := newWorld(1, calm(0))
+		w.run(3 * second)
+		for i, r := range w.redises {
+			r.follow(w.redises[(i+1)%3].addr)
+		}
+		for _, r := range w.redises {
+			r.dropMaster()
+		}
+		w.redises[freshest].writes = append(w.redises[freshest].writes, &write{origin: w.addSidecar()})
+		for range 3 {
+			w.addSidecar(w.redises[0].addr).start()
+		}
+		w.await(30*second, "at rest", w.unrest)
+		if w.failure != "" || w.master() != w.redises[freshest] {
+			t.Errorf("with R%d the freshest, %s is master: %s", freshest, w.master().name, w.failure)
+		}
+	}
+}
+
 func TestALongOutageDoesNotMakeAReplicaStale(t *testing.T) {
 	scenario(t, calm(3), func(w *world) {
 		old, replica := w.redises[0], w.redises[1]
