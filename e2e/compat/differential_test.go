@@ -169,7 +169,10 @@ func TestRepliesAreRedisSentinels(t *testing.T) {
 	both("2", string(commands))
 	both("3", string(commands))
 
-	// A vote is given once in each epoch, and remembered.
+	// A vote is given once in each epoch, and remembered. With its peer awake,
+	// Mooring would go on to settle the election that this leaves open.
+	subject.observer.Freeze()
+	defer subject.observer.Thaw()
 	both("2", `sentinel is-master-down-by-addr 127.0.0.1 MASTER-PORT 5 PEER-ID
 		sentinel is-master-down-by-addr 127.0.0.1 MASTER-PORT 5 OWN-ID
 		sentinel is-master-down-by-addr 127.0.0.1 MASTER-PORT 4 PEER-ID

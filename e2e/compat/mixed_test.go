@@ -155,9 +155,14 @@ func TestAFleetMovesOverOneProcessAtATimeAndBack(t *testing.T) {
 		w.must("SENTINEL", "CONFIG", "SET", "announce-ip", "127.0.0.1")
 		w.must("ACL", "SETUSER", fmt.Sprint("user", i), "on", `>a "b"`, "+sentinel|masters", "(+ping", "&x)")
 		w.swap(to, fleet[0].Process, fleet[1].Process)
-		for _, w := range fleet[:2] {
-			waitReady(name, 1, fleet...)
-			w.swap(to)
+		waitReady(name, 1, fleet...)
+		fleet[0].swap(to)
+		waitReady(name, 1, fleet...)
+		if to == mooring {
+			// With no Redis Sentinel left, a majority would at once settle any election that one had left open.
+			fleet[1].swap(to, fleet[0].Process, fleet[2].Process)
+		} else {
+			fleet[1].swap(to)
 		}
 		failOver()
 	}
