@@ -30,6 +30,9 @@ bench:
 test-compose:
 	deploy/compose/test.sh $(ARGS)
 
+# Without cgo, as the binary is shipped, so that all of these share one build cache.
+demo bench lint bin/golangci-lint: export CGO_ENABLED=0
+
 lint: $(GOLANGCI_LINT)
 	@unformatted=$$(gofmt -l .); if [ -n "$$unformatted" ]; then echo "gofmt would change: $$unformatted"; exit 1; fi
 	@set -e; for module in $(MODULES); do \

@@ -9,11 +9,10 @@ packages=$(go list -tags soak ./... | grep -v -e /e2e/partition -e /internal/sim
 go test "$@" $packages || status=1
 
 # Each simulated world runs on one goroutine, so the race detector would only make it ten times slower.
-go test "$@" -race=false ./sentinel/internal/sim || status=1
+CGO_ENABLED=0 go test "$@" -race=false ./sentinel/internal/sim || status=1
 
-for module in $(find . -mindepth 2 -name go.mod); do
-	go -C "$(dirname "$module")" test "$@" ./... || status=1
-done
+# Nor is there a race to find in decoding the manifests.
+CGO_ENABLED=0 go -C deploy/kubernetes test "$@" -race=false ./... || status=1
 
 # The partition tests make network namespaces. CI never leaves them out.
 if unshare --net true 2>/dev/null; then
