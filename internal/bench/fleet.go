@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"strconv"
+	"syscall"
 	"time"
 
 	"mooring/internal/lab"
@@ -47,11 +48,15 @@ func (b *bench) fleetSize() {
 // growFleet adds a few sidecars at a time. Each newcomer meets every peer, and
 // dozens doing so at once would starve the Redis servers of this one machine.
 func (b *bench) growFleet(l *lab.Lab, size int) *lab.Fleet {
-	const wave = 4
+	const wave, sidecarNiceness = 4, 19
 	fleet := l.Fleet(lab.FleetOptions{Env: b.env})
 	for len(fleet.Sidecars) < size {
 		for range min(wave, size-len(fleet.Sidecars)) {
 			fleet.AddSidecar(lab.SidecarOptions{})
+		}
+		// Redis would have cores of its own. Here it gets the first claim on the shared ones.
+		for _, sidecar := range fleet.Sidecars {
+			b.Check(syscall.Setpriority(syscall.PRIO_PGRP, sidecar.PID(), sidecarNiceness))
 		}
 		fleet.WaitReady()
 	}
