@@ -2,6 +2,7 @@ package fleet
 
 import (
 	"fmt"
+	"strconv"
 	"testing"
 	"time"
 
@@ -25,6 +26,10 @@ func TestDurableFailoverPrefersTheDataToThePriority(t *testing.T) {
 	if master := f.WaitNewMaster(old); master != complete {
 		t.Errorf("%s was promoted, which lacks confirmed writes", master.Addr)
 	}
+	// Repointing a replica closes its clients' connections, this test's included.
+	l.Wait("the preferred replica to be repointed", func() bool {
+		return preferred.Info("replication")["master_port"] == strconv.Itoa(complete.Port)
+	})
 	preferred.Must("CONFIG", "SET", "masteruser", "", "masterauth", "")
 	ledger.WaitProgress()
 	if report := ledger.Audit(f.Master()); !report.Unnoticed() || report.Lost > 0 {
