@@ -32,7 +32,7 @@ func (s *session) onLoss(k *link, r *request) {
 	r.outcome = lost
 	if r.resent && !k.server.retired {
 		// It may be what makes Redis hang up, as a reply over the output limit does.
-		s.bulkyUntil = s.now + bulkyFor
+		r.spec.Own = true
 	}
 	switch {
 	case r.end > k.written:
