@@ -37,7 +37,9 @@ func keepsApart(ours *lab.Fleet, theirs *lab.Sidecar) func() error {
 		for _, s := range ours.Live() {
 			status := s.Status()
 			counted := slices.ContainsFunc(status.Peers, func(p lab.PeerStatus) bool { return p.ID == now.ID && p.Confirmed })
-			if counted || status.ConfigEpoch >= now.ConfigEpoch || status.Master.Addr == now.Master.Addr {
+			// A failover of our own may take two elections, and so reach their epoch.
+			tookEpoch := status.Failovers == 0 && status.ConfigEpoch >= now.ConfigEpoch
+			if counted || tookEpoch || status.Master.Addr == now.Master.Addr {
 				return fmt.Errorf("%s believes the other deployment: %+v", s.Name, status)
 			}
 		}
