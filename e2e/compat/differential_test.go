@@ -34,7 +34,8 @@ func newSide(l *lab.Lab, p program) *side {
 	s.observer = prepare(l, monitor(name, s.master, neverLeads), reconfLine).start(p)
 	for _, w := range []*watcher{s.leader, s.observer} {
 		// Redis Sentinel calls a dead master down, up and down again when it pings only once in a down-after.
-		w.must("SENTINEL", "DEBUG", "info-period", "500", "ping-period", "200")
+		// But it promotes no replica whose INFO, read once a second by then, is older than five ping periods.
+		w.must("SENTINEL", "DEBUG", "info-period", "500", "ping-period", "400")
 	}
 	s.labels = map[string]string{
 		"MASTER-PORT": strconv.Itoa(s.master.Port), "REPLICA-PORT": strconv.Itoa(s.replicas[0].Port),
