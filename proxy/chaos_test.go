@@ -37,7 +37,7 @@ func (w *scribe) write() [][]string {
 	case 3:
 		return [][]string{{"MULTI"}, {"EVALSHA", w.sha, "1", w.key, push[2]}, {"EXEC"}}
 	case 4:
-		return [][]string{{"BLPOP", "none", "0.001"}, push}
+		return [][]string{{"BLPOP", "none", "0.002"}, push}
 	case 5:
 		return [][]string{{"ECHO", strings.Repeat("x", w.random.IntN(34_000))}, push}
 	case 6:

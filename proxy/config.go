@@ -2,9 +2,16 @@ package proxy
 
 import (
 	"cmp"
+	"crypto/rand"
 	"crypto/tls"
 	"log/slog"
+	mathrand "math/rand/v2"
 	"time"
+
+	"mooring/proxy/internal/engine"
+	"mooring/proxy/internal/links"
+	"mooring/proxy/internal/proof"
+	"mooring/proxy/internal/session"
 )
 
 // Config holds a Proxy's settings. The zero value of each field is its default.
@@ -23,6 +30,17 @@ type Config struct {
 	// HoldTimeout is how long a command waits for a master, or a write for its
 	// proof or its confirmation. Default 30s.
 	HoldTimeout time.Duration
+	// SilenceLimit is the time within which a connection to Redis is replaced
+	// if it answers nothing while Redis answers on others. Default 3s.
+	SilenceLimit time.Duration
+
+	// DisconnectOnFailure closes a client's connection in place of the proxy's own -MASTERDOWN,
+	// -UNCERTAIN and -NOREPLICAS, and that of a subscriber which may miss a message.
+	DisconnectOnFailure bool
+
+	// OnUnreplicated, if set, is called when markers show that no replica gets the writes, and
+	// not again before one has. All clients wait while it runs.
+	OnUnreplicated func()
 
 	// DisableMarkers saves a PUBLISH per batch of writes. Every write left
 	// unanswered by a failover then gets -UNCERTAIN. Durable overrides it.
@@ -43,16 +61,18 @@ type Config struct {
 	// A single argument is bounded by the master's proto-max-bulk-len.
 	MaxRequestBytes int
 	// MaxBufferedBytes bounds the requests and replies kept for all clients together.
+	// One of an eighth of it, or of 16 MiB, streams through and cannot be repeated.
 	// Beyond it the client that has the most is disconnected. Default 2 GiB.
 	MaxBufferedBytes int64
 
-	// Logger defaults to slog.Default().
+	// Logger defaults to slog.Default(). All clients wait while its handler does.
 	Logger *slog.Logger
 }
 
 func (c Config) withDefaults() Config {
 	c.DialTimeout = cmp.Or(c.DialTimeout, 2*time.Second)
 	c.HoldTimeout = cmp.Or(c.HoldTimeout, 30*time.Second)
+	c.SilenceLimit = cmp.Or(c.SilenceLimit, 3*time.Second)
 	c.DisableMarkers = c.DisableMarkers && !c.Durable
 	c.Confirmations = max(c.Confirmations, 1)
 	c.MaxClients = cmp.Or(c.MaxClients, 10_000)
@@ -62,4 +82,19 @@ func (c Config) withDefaults() Config {
 	c.MaxBufferedBytes = cmp.Or(c.MaxBufferedBytes, 2<<30)
 	c.Logger = cmp.Or(c.Logger, slog.Default())
 	return c
+}
+
+func (c Config) forEngine() engine.Config {
+	markers := proof.Config{Name: rand.Text()[:12], Disabled: c.DisableMarkers, Keep: 2 * c.HoldTimeout, OnUnreplicated: c.OnUnreplicated}
+	if c.Durable {
+		markers.Confirmations = c.Confirmations
+	}
+	return engine.Config{
+		Sessions: session.Config{
+			DialTimeout: c.DialTimeout, HoldTimeout: c.HoldTimeout, DisconnectOnFailure: c.DisconnectOnFailure,
+			MaxArguments: c.MaxArguments, MaxRequestBytes: c.MaxRequestBytes, MaxBufferedBytes: c.MaxBufferedBytes,
+		},
+		Links: links.Config{MaxLinks: c.MaxLinks, SilenceLimit: c.SilenceLimit, Random: mathrand.Uint64},
+		Proof: markers, MaxClients: c.MaxClients, Log: c.Logger,
+	}
 }

@@ -35,13 +35,15 @@ var streams = map[string]string{
 	"aborted":     "MULTI; SET a; INCR a; EXEC; MULTI; MULTI; WATCH a; INCR a; DISCARD x; DISCARD; MULTI x; GET a; MULTI; EXEC x; GET a",
 	"watch":       "WATCH a; SET a 1; MULTI; INCR a; EXEC; WATCH a; MULTI; INCR a; EXEC; WATCH a; UNWATCH; SET a 5; MULTI; GET a; EXEC",
 	"state in a transaction": "MULTI; SELECT 2; SET a 2; CLIENT SETNAME inner; EXEC; GET a; CLIENT GETNAME; " +
-		"MULTI; SELECT 1; DISCARD; GET a; MULTI; BLPOP none 0; WAIT 0 0; EXEC",
+		"MULTI; SELECT 1; DISCARD; GET a; MULTI; BLPOP none 0; WAIT 0 never; EXEC",
 	"blocking": "RPUSH l a b c; BLPOP l 0; BLMOVE l m LEFT LEFT 1; BLMPOP 1 1 l LEFT; BLPOP l 0.01; BLPOP l x; BLPOP; " +
-		"XADD s 1-1 f v; XREAD BLOCK 5 STREAMS s $; XREAD BLOCK 0 STREAMS s 0; XREAD STREAMS s $; XREAD BLOCK 1 STREAMS m $; WAIT 0 0",
+		"XADD s 1-1 f v; XREAD BLOCK 5 STREAMS s $; XREAD BLOCK 0 STREAMS s 0; XREAD STREAMS s $; XREAD BLOCK 1 STREAMS m $; WAIT 1 0",
 	"subscriptions": "SUBSCRIBE a b a; PSUBSCRIBE p*; GET a; SET a 1; PING; PING x; SSUBSCRIBE s; UNSUBSCRIBE b; SUBSCRIBE; " +
 		"UNSUBSCRIBE; UNSUBSCRIBE; PUNSUBSCRIBE; SUNSUBSCRIBE; RPUSH l message a b; LRANGE l 0 -1",
 	"RESP3": "HELLO 3; HSET h a 1; HGETALL h; ZADD z 1.5 m; ZSCORE z m; GET none; SUBSCRIBE c; SET a 1; PUBLISH c hi; GET a; " +
 		"UNSUBSCRIBE; HELLO 4; HELLO 2; HGETALL h",
+	"a subscriber's MULTI":    "MULTI; EXEC; SUBSCRIBE c; MULTI; INCR a; PING; EXEC; UNSUBSCRIBE; GET a",
+	"a push in a transaction": "HELLO 3; SUBSCRIBE ch; MULTI; PUBLISH ch m; EXEC; INCR a; INCR a",
 	"RESP3 types": "HELLO 3; DEBUG PROTOCOL attrib; DEBUG PROTOCOL push; DEBUG PROTOCOL verbatim; DEBUG PROTOCOL bignum; " +
 		"DEBUG PROTOCOL true; DEBUG PROTOCOL set; DEBUG PROTOCOL map; DEBUG PROTOCOL null; PING",
 	"tracking": "HELLO 3; CLIENT TRACKING ON OPTIN; CLIENT CACHING YES; GET a; SET a 1; GET a; SET a 2; " +
@@ -75,7 +77,7 @@ func TestRepliesAreThoseOfRedis(t *testing.T) {
 			t.Parallel()
 			r := newRig(t, rigOptions{
 				replicas: 1, config: Config{Durable: durable},
-				redis: lab.RedisOptions{Config: []string{"enable-debug-command yes", "user app on >secret ~app:* &* +@all"}},
+				redis: lab.RedisOptions{Config: []string{"user app on >secret ~app:* &* +@all"}},
 			})
 			for name, script := range streams {
 				if !durable || name != "subscribe in a transaction" {
@@ -117,7 +119,10 @@ func randomCommands(seed uint64) []byte {
 	return stream(strings.Join(script, ";"))
 }
 
-var clientID = regexp.MustCompile(`\r\nid\r\n:\d+`)
+var (
+	clientID      = regexp.MustCompile(`\r\nid\r\n:\d+`)
+	wrongPassword = regexp.MustCompile(`-WRONGPASS .*\n`)
+)
 
 // compare sends the same bytes to an emptied Redis directly and through the proxy.
 func (r *rig) compare(name string, input []byte) {
@@ -128,6 +133,10 @@ func (r *rig) compare(name string, input []byte) {
 		r.master.Must("FLUSHALL")
 		r.master.Must("SCRIPT", "FLUSH")
 		outputs[i] = clientID.ReplaceAll(r.converse(addr, input, seed), nil)
+		if r.Server().AtLeast(7, 2) {
+			// Directly, whether a failed login is answered depends on how the input was split.
+			outputs[i] = wrongPassword.ReplaceAll(outputs[i], nil)
+		}
 		outputs[i] = fmt.Append(outputs[i], "keys: ", r.master.Must("DBSIZE"))
 	}
 	if direct, proxied := outputs[0], outputs[1]; !bytes.Equal(direct, proxied) {

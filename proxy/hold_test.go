@@ -50,6 +50,17 @@ func TestHoldEndsInMasterDown(t *testing.T) {
 	c.Expect("1", "INCR", "n")
 }
 
+func TestLargeValueInATransactionThatBeganWithNoMasterIsToldSo(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{unrouted: true, config: Config{HoldTimeout: 100 * time.Millisecond}})
+	c := r.client()
+	c.Expect("OK", "MULTI")
+	_, err := io.WriteString(c.Conn, "*3\r\n$3\r\nSET\r\n$1\r\nk\r\n$20000\r\n")
+	r.Check(err)
+	r.expect(c, "-MASTERDOWN")
+	r.expectClosed(c)
+}
+
 func TestFrozenMasterThatIsNeverReplaced(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, rigOptions{replicas: 1, config: Config{HoldTimeout: time.Second}})
@@ -86,7 +97,8 @@ func TestRestartedMasterGetsNoCommandUntilItIsNamed(t *testing.T) {
 	r.master.Must("CONFIG", "RESETSTAT")
 	r.send(c, "INCR n")
 	r.Wait("several attempts to identify it", func() bool {
-		return !strings.HasPrefix(r.master.Info("commandstats")["cmdstat_client|id"]+"calls=1,", "calls=1,")
+		stats := r.master.Info("commandstats") // Redis 6.2 counts no subcommands.
+		return !strings.HasPrefix(stats["cmdstat_client|id"]+stats["cmdstat_client"]+"calls=1,", "calls=1,")
 	})
 	r.expectValue(r.master, "n", "nil")
 	r.runIDs[r.master] = r.master.RunID()
@@ -153,4 +165,59 @@ func TestHoldTimeoutKeepsSilencedRepliesInStep(t *testing.T) {
 
 	r.announce()
 	c.Expect("2", "INCR", "n")
+}
+
+// Giving up on the MULTI closes the link, which ends a session whose tracking is redirected.
+func TestSessionThatEndsWhileItIsAnsweredHarmsNobody(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{config: Config{HoldTimeout: 2 * time.Second}})
+	target, c, other := r.client(), r.client(), r.writer()
+	c.Must("CLIENT", "TRACKING", "ON", "REDIRECT", target.Must("CLIENT", "ID").Text)
+	r.master.Freeze()
+	r.announceDown()
+	r.send(c, "MULTI")
+	if _, err := io.Copy(io.Discard, c.Conn); err != nil {
+		t.Errorf("the client was not disconnected: %v", err)
+	}
+	r.master.Thaw()
+	r.announce()
+	other.Expect("1", "INCR", "n")
+}
+
+func TestDisconnectTakesThePlaceOfTheProxysErrors(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, wired: true, config: Config{DisconnectOnFailure: true, HoldTimeout: 2 * time.Second}})
+	uncertain, held, spared, subscriber := r.writer(), r.writer(), r.writer(), r.client()
+	subscriber.Must("SUBSCRIBE", "news")
+	r.send(spared, "EVAL return({err='MASTERDOWN'..string.char(32)..'own'}) 0")
+	r.expect(spared, "-MASTERDOWN own")
+	r.loseReply(uncertain, "INCR n")
+	faults["kill"](r)
+	r.expectClosed(uncertain)
+	r.expectClosed(subscriber)
+	spared.Expect("2", "INCR", "n")
+
+	r.announceDown()
+	r.send(held, "INCR n")
+	r.expectClosed(held)
+	r.expectLog("in place of the error MASTERDOWN")
+}
+
+func TestSilentMasterThatOthersReplaceIsNotListenedTo(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, wired: true})
+	c, w := r.writer(), r.wires[r.master]
+	c.Must("SET", "n", "stale")
+	w.stick(fromServer, "stale")
+	r.send(c, "GET n")
+	r.Wait("the reply to be on its way", func() bool { return w.holds("stale") })
+	r.waitStalled()
+	route := r.route()
+	route.Unsteady = true
+	r.setRoute(route)
+	r.promote(r.replicas[0])
+	r.master.Must("SET", "n", "fresh")
+	r.announce()
+	w.release()
+	r.expect(c, "fresh")
 }

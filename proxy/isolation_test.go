@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"io"
 	"strconv"
 	"strings"
 	"testing"
@@ -80,26 +81,40 @@ func TestReadThatRedisHangsUpOnLeavesTheSharedLink(t *testing.T) {
 	}
 }
 
-// Redis quotes parts of a script in an error without blanking line ends, which makes two replies of one.
-func TestErrorOfSeveralLinesReachesNobodyElse(t *testing.T) {
+func TestPanicCostsOneClient(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, rigOptions{})
-	other := r.writer()
-	const shebang = "#!lua \"a\\r\\n+stray\"\nreturn 1"
-	for _, command := range [][]string{
-		{"EVAL", shebang, "0"}, {"SCRIPT", "LOAD", shebang}, {"FUNCTION", "LOAD", shebang},
-		{"FUNCTION", "LOAD", "#!lua name=library\nx = 1 [[two\nlines]]"},
-	} {
-		c := r.client()
-		c.Must("PING")
-		other.Must("SET", "n", "0")
-		r.master.Freeze()
-		before := r.proxy.Stats().Commands
-		c.Send(command...)
-		r.waitStats("the script to arrive", func(s Stats) bool { return s.Commands > before })
-		r.send(other, "INCR n")
-		r.master.Thaw()
-		r.expect(other, "1")
-		c.Close()
+	r := newRig(t, rigOptions{panics: 1})
+	c, other := r.writer(), r.writer()
+	r.logs.mu.Lock()
+	r.logs.panicOn = "it sent POST"
+	r.logs.mu.Unlock()
+	r.send(other, "MULTI", "INCR n")
+	r.send(c, "POST /", "INCR n")
+	r.expectClosed(c)
+	r.expectLog("as the test asked")
+	r.send(other, "EXEC")
+	r.expect(other, "OK", "QUEUED", "[1]")
+	r.client().Expect("2", "INCR", "n")
+}
+
+// Redis 7.0 puts the message among the results of EXEC, without counting it.
+func TestPushInsideATransactionKeepsMarkersFromTheClient(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1})
+	var outputs []string
+	for _, c := range []*lab.Client{r.master.Client(), r.writer()} {
+		r.master.Must("DEL", "a")
+		c.Must("HELLO", "3")
+		c.Must("SUBSCRIBE", "ch")
+		c.Must("MULTI")
+		c.Must("PUBLISH", "ch", "m")
+		_, err := c.Conn.Write(stream("EXEC; INCR a; INCR a; QUIT"))
+		r.Check(err)
+		output, err := io.ReadAll(c.Conn)
+		r.Check(err)
+		outputs = append(outputs, string(output))
+	}
+	if outputs[0] != outputs[1] {
+		t.Errorf(" direct %q\nproxied %q", outputs[0], outputs[1])
 	}
 }

@@ -23,10 +23,7 @@ func TestLimitsAreRefusedByName(t *testing.T) {
 		config: Config{MaxClients: 4, MaxLinks: 3, MaxArguments: 20, MaxRequestBytes: 3 << 20},
 		redis:  lab.RedisOptions{Config: []string{"proto-max-bulk-len 2mb"}},
 	})
-	r.Wait("the master's limit to be read", func() (known bool) {
-		r.proxy.loop.call(func() { known = r.proxy.loop.survey.maxBulk == 2<<20 })
-		return known
-	})
+	r.waitSurvey()
 	value := strings.Repeat("v", 2<<20)
 	for input, want := range map[string]string{
 		"*21\r\n":                         "invalid multibulk length",
@@ -53,19 +50,34 @@ func TestLimitsAreRefusedByName(t *testing.T) {
 	r.expect(clients[2], "-ERR the proxy has reached its limit on connections", "PONG")
 }
 
+// These cannot stream: the proxy needs the names of the channels, and the client reads nothing.
 func TestLargestUserOfMemoryIsDisconnected(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, rigOptions{config: Config{MaxBufferedBytes: 8 << 20}})
 	modest, greedy := r.writer(), r.writer()
-	_, _ = greedy.Conn.Write(lab.Encode("SET", "k", strings.Repeat("v", 20<<20)))
+	_, _ = greedy.Conn.Write(lab.Encode("SUBSCRIBE", strings.Repeat("c", 20<<20)))
 	r.expect(greedy, "-ERR the proxy's limit on buffered bytes")
 	r.expectLog("limit on buffered bytes")
 
-	r.master.Must("SETRANGE", "big", "20000000", "v")
 	greedy = r.writer()
-	greedy.Send("GET", "big")
-	r.expect(greedy, "-ERR the proxy's limit on buffered bytes")
+	batch := bytes.Repeat(lab.Encode("ECHO", strings.Repeat("e", 1000)), 1000)
+	for r.proxy.Stats().Dropped == 1 {
+		_, _ = greedy.Conn.Write(batch)
+	}
 	modest.Expect("1", "INCR", "n")
+}
+
+func TestClientsWithStateLeaveALinkForTheOthers(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, config: Config{MaxLinks: 6}})
+	plain := r.writer()
+	subscribers := 0
+	for !r.client().Do("SUBSCRIBE", "news").IsError() {
+		subscribers++
+	}
+	faults["kill"](r)
+	r.Wait("the subscribers", func() bool { return r.master.Must("PUBLISH", "news", "m").Int() == int64(subscribers) })
+	plain.Expect("1", "INCR", "n")
 }
 
 func TestLargeValuesAndDeepPipelines(t *testing.T) {
@@ -157,14 +169,16 @@ func TestPasswordSetLaterIsAskedOfNewClients(t *testing.T) {
 
 func TestBusyScriptCanBeKilled(t *testing.T) {
 	t.Parallel()
-	r := newRig(t, rigOptions{redis: lab.RedisOptions{Config: []string{"busy-reply-threshold 300"}}})
+	r := newRig(t, rigOptions{redis: lab.RedisOptions{Config: []string{"lua-time-limit 300"}}})
 	runner := r.writer()
 	runner.Send("EVAL", "while true do end", "0")
-	r.Wait("the server to be busy", func() bool { return r.master.Client().Do("PING").ErrorCode() == "BUSY" })
+	r.waitBusy()
 	c := r.client()
 	r.send(c, "GET n", "SCRIPT KILL")
 	r.expect(c, "-BUSY", "OK")
-	r.expect(runner, "-ERR Script killed")
+	if reply := runner.Receive(); !strings.Contains(reply.Text, "Script killed") {
+		t.Errorf("got %v", reply)
+	}
 }
 
 func TestSpareLinkIsReplaced(t *testing.T) {

@@ -3,6 +3,8 @@ package proxy
 import (
 	"sync"
 	"sync/atomic"
+
+	"mooring/proxy/internal/route"
 )
 
 // A mailbox is the only way into the loop from another goroutine.
@@ -12,15 +14,8 @@ type mailbox struct {
 
 	mu     sync.Mutex
 	tasks  []func()
-	route  *routeNews
+	route  *route.Route
 	closed bool
-}
-
-type routeNews struct {
-	Route
-	// afterDown says that a route which was skipped called the master down.
-	// Without it, that master's successor would look planned.
-	afterDown bool
 }
 
 // post has the loop run task, unless it has stopped.
@@ -29,13 +24,12 @@ func (m *mailbox) post(task func()) bool {
 }
 
 // postRoute replaces any route that the loop has not seen yet.
-func (m *mailbox) postRoute(route Route) {
+func (m *mailbox) postRoute(next *route.Route) {
 	m.put(func() {
-		news := &routeNews{Route: route}
 		if skipped := m.route; skipped != nil {
-			news.afterDown = skipped.afterDown || skipped.MasterDown
+			next.AfterDown = skipped.AfterDown || skipped.MasterDown
 		}
-		m.route = news
+		m.route = next
 	})
 }
 
@@ -52,15 +46,15 @@ func (m *mailbox) put(add func()) bool {
 	return true
 }
 
-func (m *mailbox) take() (route *routeNews, tasks []func()) {
+func (m *mailbox) take() (next *route.Route, tasks []func()) {
 	if !m.full.Load() {
 		return nil, nil
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.full.Store(false)
-	route, tasks, m.route, m.tasks = m.route, m.tasks, nil, nil
-	return route, tasks
+	next, tasks, m.route, m.tasks = m.route, m.tasks, nil, nil
+	return next, tasks
 }
 
 // close refuses further mail and returns the tasks that are left.

@@ -88,7 +88,7 @@ func TestResyncedReplicaProvesNothing(t *testing.T) {
 		t.Run("diskless load "+load, func(t *testing.T) {
 			t.Parallel()
 			r := newRig(t, rigOptions{replicas: 1, wired: true, redis: lab.RedisOptions{
-				Config: []string{"repl-diskless-load " + load, "enable-debug-command yes"},
+				Config: []string{"repl-diskless-load " + load},
 			}})
 			c, replica := r.writer(), r.replicas[0]
 			replica.Must("REPLICAOF", "127.0.0.1", "0")
@@ -151,7 +151,7 @@ func TestDelayedBatchThatCannotBeFencedIsNotSentAgain(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, rigOptions{
 		replicas: 1, wired: true, config: Config{Username: "sidecar", Passwords: []string{"pw"}},
-		redis: lab.RedisOptions{Config: []string{"user sidecar on >pw &* +@all -client|kill"}},
+		redis: lab.RedisOptions{Config: []string{"user sidecar on >pw resetchannels &* +@all -client +client|id +client|tracking"}},
 	})
 	c, w := r.writer(), r.wires[r.master]
 	w.stick(toServer, "")
@@ -183,7 +183,7 @@ func TestTwoFailoversInARow(t *testing.T) {
 
 			// The write is proved absent from the first successor, is sent there, and is lost again.
 			r.wires[first] = r.wire(first.Addr)
-			r.wires[first].stickLater(toServer, "INCR")
+			r.wires[first].stickLater("INCR")
 			r.promote(first)
 			r.announce()
 			r.Wait("the second attempt", func() bool { return r.wires[first].holds("INCR") })
@@ -210,7 +210,7 @@ func TestProofEndsWithTheMasterThatItWasFor(t *testing.T) {
 
 	// The write is absent from the first successor, which is demoted before it can run it.
 	w := r.wire(first.Addr)
-	w.stickLater(toServer, "INCR")
+	w.stickLater("INCR")
 	r.wires[first] = w
 	r.promote(first)
 	r.announce()
@@ -248,7 +248,7 @@ func TestNewProofDoesNotCoverAWriteThatStillWaits(t *testing.T) {
 
 	// The first successor is sent the refused write, but not yet the EXEC.
 	r.wires[first] = r.wire(first.Addr)
-	r.wires[first].stickLater(toServer, "refused")
+	r.wires[first].stickLater("refused")
 	r.promote(first)
 	r.announce()
 	r.Wait("the second attempt", func() bool { return r.wires[first].holds("MULTI") })
@@ -323,7 +323,7 @@ func TestShutdownIsNotSentToTheNextMaster(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, rigOptions{replicas: 1})
 	c := r.writer()
-	r.send(c, "SHUTDOWN NOSAVE NOW")
+	r.send(c, "SHUTDOWN NOSAVE")
 	r.master.WaitExit()
 	r.replaceMaster()
 	r.expect(c, "-UNCERTAIN")

@@ -1,20 +1,22 @@
 // Package proxy carries clients' commands to whichever Redis is master, and
 // keeps their connections and sessions alive while the master changes.
 //
-// One goroutine, the loop, owns all state and every socket. A command passes
-// through receive.go, dispatch.go, link.go and deliver.go. When something goes
-// wrong it waits in hold.go, and replay.go decides whether it is sent again.
+// This package is the public API, and the loop that owns the sockets and the clock.
+// Every decision is made below it, starting at internal/engine.
 package proxy
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net"
-	"slices"
 	"time"
 
-	"mooring/proxy/internal/poll"
+	"mooring/proxy/internal/proof"
 )
+
+// MarkerChannels is the ACL pattern of the channels that markers are published on.
+const MarkerChannels = proof.ChannelPrefix + "*"
 
 // A Proxy serves Redis clients. Its methods are safe for concurrent use.
 type Proxy struct {
@@ -27,14 +29,24 @@ func New(config Config) *Proxy {
 }
 
 // SetRoute tells the proxy where commands go from now on. It never blocks.
-func (p *Proxy) SetRoute(route Route) {
-	route.Replicas = slices.Clone(route.Replicas)
-	p.loop.mail.postRoute(route)
-}
+func (p *Proxy) SetRoute(route Route) { p.loop.mail.postRoute(route.forEngine()) }
 
 // SetLogin replaces Config.Username and Config.Passwords for new connections.
 func (p *Proxy) SetLogin(username string, passwords []string) {
 	p.loop.dialer.SetLogin(username, passwords)
+}
+
+// SetRenamed maps upper-case commands to the names that Redis knows them by, for the
+// commands that the proxy sends of its own accord. Those of clients are passed on as they are.
+func (p *Proxy) SetRenamed(renamed map[string]string) {
+	p.loop.dialer.SetRenamed(renamed)
+	publish := cmp.Or(renamed["PUBLISH"], "PUBLISH")
+	p.loop.mail.post(func() { p.loop.engine.PublishAs(publish) })
+}
+
+// SetHoldTimeout replaces Config.HoldTimeout, also for the commands that are being held.
+func (p *Proxy) SetHoldTimeout(timeout time.Duration) {
+	p.loop.mail.post(func() { p.loop.engine.SetHoldTimeout(timeout) })
 }
 
 // Serve serves the master port until Close, which closes the listener and makes it return nil.
@@ -65,34 +77,32 @@ func (p *Proxy) accept(listener net.Listener, readPort bool) error {
 			pause = 0
 			continue
 		case pause == 0:
-			l.log.Warn("cannot accept clients for now", "error", err)
+			l.config.Logger.Warn("cannot accept clients for now", "error", err)
 		}
 		pause = min(2*pause+time.Millisecond, 100*time.Millisecond)
 		time.Sleep(pause)
 	}
 }
 
-// welcome hands a new connection to the loop.
-func (l *loop) welcome(conn net.Conn, readPort bool) error {
-	socket, err := poll.Adopt(conn)
-	if err != nil {
-		_ = conn.Close()
-		return err
-	}
-	if !l.mail.post(func() { l.admit(socket, conn.RemoteAddr(), readPort) }) {
-		socket.Abort()
-	}
-	return nil
-}
-
 // Drain goes on serving, and returns when no client is connected or ctx ends.
 func (p *Proxy) Drain(ctx context.Context) error {
-	ticker := time.NewTicker(20 * time.Millisecond)
+	return p.await(ctx, 20*time.Millisecond, func() bool { return p.loop.engine.Clients() == 0 })
+}
+
+// Settle returns when what was sent before a hold has its replies, when there is no hold, or when ctx ends.
+// It waits briefly for subscribers to get ready, and not for blocking commands.
+// A master that hands over after it refuses no other command of this proxy.
+func (p *Proxy) Settle(ctx context.Context) error {
+	return p.await(ctx, time.Millisecond, p.loop.engine.Settled)
+}
+
+// await checks a condition in the loop, until it is met or the loop has stopped.
+func (p *Proxy) await(ctx context.Context, period time.Duration, condition func() bool) error {
+	ticker := time.NewTicker(period)
 	defer ticker.Stop()
 	for {
-		clients := 0
-		p.loop.call(func() { clients = len(p.loop.sessions) })
-		if clients == 0 {
+		met := true
+		if p.loop.call(func() { met = condition() }); met {
 			return nil
 		}
 		select {
@@ -113,9 +123,9 @@ func (p *Proxy) Close() error {
 
 // Stats returns the current figures.
 func (p *Proxy) Stats() (stats Stats) {
-	if l := p.loop; !l.call(func() { stats = l.snapshot() }) {
+	if l := p.loop; !l.call(func() { stats = statsOf(l.engine.Figures()) }) {
 		l.running.Wait()
-		return l.snapshot()
+		return statsOf(l.engine.Figures())
 	}
 	return stats
 }

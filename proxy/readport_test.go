@@ -33,9 +33,12 @@ func TestReadPort(t *testing.T) {
 			if servedBy(c, node) {
 				count++
 			}
-			r.send(c, "INCR n", "EVAL return(redis.call('incr','n')) 0", "EVAL return(redis.call('get','n')) 0",
-				"MULTI", "INCR n", "EXEC", "BLPOP l 0", "GET n")
-			r.expect(c, "-READONLY", "-READONLY", "0", "OK", "-READONLY", "-EXECABORT", "-READONLY", "0")
+			r.send(c, "INCR n", "MULTI", "INCR n", "EXEC", "BLPOP l 0", "GET n")
+			r.expect(c, "-READONLY", "OK", "-READONLY", "-EXECABORT", "-READONLY", "0")
+			if r.Server().AtLeast(7, 0) {
+				r.send(c, "EVAL return(redis.call('incr','n')) 0", "EVAL return(redis.call('get','n')) 0")
+				r.expect(c, "-READONLY", "0")
+			}
 		}
 		if count != want {
 			t.Errorf("%s serves %d clients, want %d", node.Addr, count, want)
@@ -71,4 +74,18 @@ func TestReadPort(t *testing.T) {
 	// Its promotion kills its clients, and none notices.
 	faults["kill"](r)
 	check(first, 4)
+}
+
+func TestIDOfTheReadPortIsNotTakenForOneOfTheMasters(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1})
+	var writer, reader int64 = 0, -1
+	for writer != reader {
+		if writer < reader {
+			writer = r.client().Must("CLIENT", "ID").Int()
+		} else {
+			reader = r.Dial(r.reads).Must("CLIENT", "ID").Int()
+		}
+	}
+	r.client().Expect("OK", "CLIENT", "TRACKING", "ON", "REDIRECT", strconv.FormatInt(writer, 10))
 }

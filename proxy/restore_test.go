@@ -12,14 +12,18 @@ import (
 type story func(r *rig, c *lab.Client) (after func(*rig))
 
 var stories = map[string]story{
-	"login, protocol, database and name": func(_ *rig, c *lab.Client) func(*rig) {
+	"login, protocol, database and name": func(r *rig, c *lab.Client) func(*rig) {
 		c.Must("HELLO", "3", "AUTH", "app", "secret", "SETNAME", "worker")
 		c.Must("SELECT", "4")
-		c.Must("CLIENT", "NO-EVICT", "ON")
+		wants := []string{" name=worker ", " db=4 ", " user=app "}
+		if r.Server().AtLeast(7, 0) {
+			c.Must("CLIENT", "NO-EVICT", "ON")
+			wants = append(wants, " flags=e ", " resp=3")
+		}
 		c.Must("HSET", "h", "f", "v")
 		return func(r *rig) {
 			info := c.Must("CLIENT", "INFO").Text
-			for _, want := range []string{" name=worker ", " db=4 ", " flags=e ", " user=app ", " resp=3"} {
+			for _, want := range wants {
 				if !strings.Contains(info, want) {
 					r.Errorf("%q is missing from %s", want, info)
 				}
@@ -38,14 +42,22 @@ var stories = map[string]story{
 	},
 	"subscriptions": func(r *rig, c *lab.Client) func(*rig) {
 		// The pattern matches markers, but not the lab's own channel.
-		r.send(c, "SUBSCRIBE news gone", "PSUBSCRIBE [^l]*", "SSUBSCRIBE shard", "UNSUBSCRIBE gone")
-		r.expect(c, "[subscribe news 1]", "[subscribe gone 2]", "[psubscribe [^l]* 3]", "[ssubscribe shard 1]", "[unsubscribe gone 2]")
+		r.send(c, "SUBSCRIBE news gone", "PSUBSCRIBE [^l]*", "UNSUBSCRIBE gone")
+		r.expect(c, "[subscribe news 1]", "[subscribe gone 2]", "[psubscribe [^l]* 3]", "[unsubscribe gone 2]")
+		shards := r.Server().AtLeast(7, 0)
+		if shards {
+			c.Expect("[ssubscribe shard 1]", "SSUBSCRIBE", "shard")
+		}
 		return func(r *rig) {
-			r.Wait("the subscriptions", func() bool { return r.master.Must("SPUBLISH", "shard", "s").Int() == 1 })
+			r.Wait("the subscriptions", func() bool { return r.master.Must("PUBSUB", "NUMPAT").Int() == 1 })
+			if shards {
+				r.Wait("the shard", func() bool { return r.master.Must("SPUBLISH", "shard", "s").Int() == 1 })
+				r.expect(c, "[smessage shard s]")
+			}
 			r.client().Must("SET", "marked", "1")
 			r.master.Must("PUBLISH", "news", "n")
 			r.master.Must("PUBLISH", "gone", "g")
-			r.expect(c, "[smessage shard s]", "[message news n]", "[pmessage [^l]* news n]", "[pmessage [^l]* gone g]")
+			r.expect(c, "[message news n]", "[pmessage [^l]* news n]", "[pmessage [^l]* gone g]")
 			c.Expect("[pong ]", "PING")
 		}
 	},
@@ -86,7 +98,7 @@ var stories = map[string]story{
 	"redirected tracking": func(r *rig, c *lab.Client) func(*rig) {
 		target := r.client()
 		id := target.Must("CLIENT", "ID").Text
-		target.Must("SUBSCRIBE", invalidationChannel)
+		target.Must("SUBSCRIBE", "__redis__:invalidate")
 		c.Must("CLIENT", "TRACKING", "ON", "REDIRECT", id)
 		return func(r *rig) {
 			r.expect(target, "[message __redis__:invalidate nil]")
@@ -113,8 +125,10 @@ var stories = map[string]story{
 	"WAIT": func(_ *rig, c *lab.Client) func(*rig) {
 		c.Must("SET", "waited", "1")
 		return func(r *rig) {
-			c.Expect("0", "WAIT", "1", "0")
-			c.Expect("0", "WAIT", "1", "0")
+			if crashed := len(r.replicas) == 1; crashed {
+				c.Expect("0", "WAIT", "1", "0")
+				c.Expect("0", "WAIT", "1", "0")
+			}
 			c.Must("SET", "waited", "2")
 			if c.Must("WAIT", "1", "0").Int() < 1 {
 				r.Errorf("WAIT does not vouch for a write to the new master")
@@ -187,12 +201,50 @@ func TestStreamEntryAddedDuringFailoverIsRead(t *testing.T) {
 	r := newRig(t, rigOptions{replicas: 1})
 	c := r.client()
 	r.send(c, "XREAD BLOCK 0 STREAMS s $")
+	r.expectEntryAddedDuringFailover(c)
+}
+
+// expectEntryAddedDuringFailover is for a client that waits for the stream s.
+func (r *rig) expectEntryAddedDuringFailover(c *lab.Client) {
+	r.Helper()
 	r.waitBlocked(1)
 	r.master.Kill()
 	r.promote(r.replicas[0])
 	r.master.Must("XADD", "s", "1-1", "f", "v")
 	r.announce()
 	r.expect(c, "[[s [[1-1 [f v]]]]]")
+}
+
+// The error is gone by the time that XREAD runs, which must not then wait with its "$".
+func TestEndOfAStreamIsPinnedAfterAnError(t *testing.T) {
+	t.Parallel()
+	for _, refusal := range []string{"-LOADING Redis is loading the dataset in memory", "-WRONGTYPE Operation against a key"} {
+		t.Run(strings.Fields(refusal)[0], func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t, rigOptions{replicas: 1, wired: true, config: Config{HoldTimeout: lab.Patience}})
+			c, w := r.writer(), r.wires[r.master]
+			r.waitSurvey()
+			w.tamper("*0\r\n", refusal+"\r\n")
+			r.send(c, "XREAD BLOCK 0 STREAMS s $")
+			r.Wait("the refusal", w.tampered)
+			r.expectEntryAddedDuringFailover(c)
+		})
+	}
+}
+
+func TestEndOfAStreamIsNotReadOnABusyServer(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{wired: true, redis: lab.RedisOptions{Config: []string{"lua-time-limit 10"}}})
+	c, runner := r.client(), r.master.Client()
+	c.Must("CLIENT", "SETNAME", "reader")
+	runner.Send("EVAL", "while true do end", "0")
+	r.waitBusy()
+	r.wires[r.master].stick(toServer, "*6\r\n$5\r\nXREAD") // It could arrive after the script has ended.
+	r.send(c, "XREAD BLOCK 0 STREAMS s $")
+	r.expect(c, "-BUSY")
+	r.master.Must("SCRIPT", "KILL")
+	r.expect(runner, "-ERR")
+	c.Expect("reader", "CLIENT", "GETNAME")
 }
 
 func TestBlockingCommandsKeepTheirTime(t *testing.T) {
@@ -295,4 +347,23 @@ func TestWaitCoversWritesSentOnAnotherLink(t *testing.T) {
 	c.Expect("0", "WAIT", "1", "50")
 	r.replicas[0].Thaw()
 	c.Expect("1", "WAIT", "1", "0")
+}
+
+// With BCAST, one connection listens for what the application reads on others.
+func TestBroadcastTrackingMissesNoChangeWhileItIsRestored(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1})
+	listener, w := r.client(), r.wire(r.replicas[0].Addr)
+	r.wires[r.replicas[0]] = w
+	listener.Must("HELLO", "3")
+	listener.Must("CLIENT", "TRACKING", "ON", "BCAST")
+	w.stickLater("BCAST")
+	faults["freeze"](r)
+	r.expect(listener, "[invalidate nil]")
+	r.Wait("tracking to be on its way", func() bool { return w.holds("BCAST") })
+	r.client().Expect("nil", "GET", "cached")
+	r.master.Must("SET", "cached", "changed")
+	w.release()
+	r.send(listener, "PING")
+	r.expect(listener, "[invalidate nil]", "PONG")
 }

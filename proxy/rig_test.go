@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"log/slog"
 	"net"
@@ -41,6 +42,7 @@ type rigOptions struct {
 	config   Config
 	wired    bool // put a wire between the proxy and the first master
 	unrouted bool
+	panics   uint64 // that the test causes
 }
 
 func newRig(t *testing.T, options rigOptions) *rig {
@@ -55,11 +57,16 @@ func newRig(t *testing.T, options rigOptions) *rig {
 		r.wires[r.master] = r.wire(r.master.Addr)
 	}
 	options.config.Logger = slog.New(slog.NewTextHandler(r.logs, nil))
+	// Many tests keep bytes back on a wire, and decide for themselves what becomes of that link.
+	options.config.SilenceLimit = cmp.Or(options.config.SilenceLimit, time.Hour)
 	r.proxy = New(options.config)
 	t.Cleanup(func() {
 		r.Check(r.proxy.Close())
-		if lent := r.proxy.loop.memory(); lent != 0 {
+		if lent := r.proxy.loop.engine.Figures().Memory; lent != 0 {
 			t.Errorf("%d bytes were never returned to their pools", lent)
+		}
+		if panics := r.proxy.Stats().Panics; panics != options.panics {
+			t.Errorf("%d panics, want %d", panics, options.panics)
 		}
 		if t.Failed() {
 			t.Logf("the proxy's log:\n%s", r.logs)
@@ -219,6 +226,14 @@ func (r *rig) waitStats(what string, condition func(Stats) bool) {
 	})
 }
 
+func (r *rig) waitSurvey() {
+	r.Helper()
+	r.Wait("the master's commands and limits to be read", func() (known bool) {
+		r.proxy.loop.call(func() { known = r.proxy.loop.engine.Figures().MaxBulk != 0 })
+		return known
+	})
+}
+
 func (r *rig) waitListeners(count int) {
 	r.Helper()
 	r.waitStats("marker listeners", func(s Stats) bool { return s.Listeners == count })
@@ -227,10 +242,19 @@ func (r *rig) waitListeners(count int) {
 // send writes commands, each a line of words, in one piece, and returns once the proxy has them.
 func (r *rig) send(c *lab.Client, commands ...string) {
 	r.Helper()
+	var split [][]string
+	for _, command := range commands {
+		split = append(split, strings.Fields(command))
+	}
+	r.sendWords(c, split...)
+}
+
+func (r *rig) sendWords(c *lab.Client, commands ...[]string) {
+	r.Helper()
 	before := r.proxy.Stats().Commands
 	var batch []byte
 	for _, command := range commands {
-		batch = append(batch, lab.Encode(strings.Fields(command)...)...)
+		batch = append(batch, lab.Encode(command...)...)
 	}
 	_, err := c.Conn.Write(batch)
 	r.Check(err)
@@ -282,11 +306,17 @@ func (r *rig) expectLog(text string) {
 type logBuffer struct {
 	mu  sync.Mutex
 	buf bytes.Buffer
+	// panicOn makes the next line that has this text panic.
+	panicOn string
 }
 
 func (b *logBuffer) Write(p []byte) (int, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if b.panicOn != "" && bytes.Contains(p, []byte(b.panicOn)) {
+		b.panicOn = ""
+		panic("as the test asked")
+	}
 	return b.buf.Write(p)
 }
 

@@ -1,10 +1,8 @@
 package proxy
 
 import (
-	"cmp"
-	"slices"
-	"time"
-
+	"mooring/proxy/internal/proof"
+	"mooring/proxy/internal/route"
 	"mooring/proxy/internal/upstream"
 )
 
@@ -22,6 +20,8 @@ type Route struct {
 	// MasterDown says that the hold is because Master is unreachable or has lost
 	// its data, so that a later change of Master is not a planned one.
 	MasterDown bool
+	// Unsteady says that Master may soon be replaced, so that subscribers get ready on the replicas, as they do in a hold.
+	Unsteady bool
 	// Replicas are the reachable, verified members, including ones not yet repointed.
 	Replicas []Replica
 }
@@ -37,101 +37,20 @@ type Replica struct {
 	Confirms bool
 }
 
-// drainPatience is how long a link to a server that has left the route may stay silent.
-const drainPatience = 200 * time.Millisecond
-
-// routing is the loop's view of the current Route.
-type routing struct {
-	route Route
-	// term counts the masters and epochs seen. A proof holds for one term.
-	term    uint64
-	master  *server
-	readers []*server
-	// heldReason is empty while the master may be used.
-	heldReason string
-	downSince  moment // since when it may not
-	// draining are links to former servers whose last replies are awaited.
-	draining []*link
-}
-
-func (l *loop) servers() []*server {
-	if l.master == nil {
-		return l.readers
+// forEngine returns what the route means for the links and the markers.
+func (r Route) forEngine() *route.Route {
+	next := &route.Route{
+		Master: upstream.Target{Addr: r.Master, RunID: r.RunID, Master: true},
+		Epoch:  r.Epoch, Hold: r.Hold, MasterDown: r.MasterDown, Unsteady: r.Unsteady, Replicas: len(r.Replicas),
 	}
-	return append([]*server{l.master}, l.readers...)
-}
-
-// follow applies a new route.
-func (l *loop) follow(news *routeNews) {
-	old, route := l.route, news.Route
-	l.route = route
-	moved := route.Master != old.Master || route.RunID != old.RunID
-	if moved || route.Epoch != old.Epoch {
-		l.term++
-	}
-	if moved {
-		if l.master != nil {
-			l.retire(l.master, !old.MasterDown && !news.afterDown)
+	for _, replica := range r.Replicas {
+		target := upstream.Target{Addr: replica.Addr, RunID: replica.RunID}
+		if replica.Readable {
+			next.Readers = append(next.Readers, target)
 		}
-		l.master = nil
-		if route.Master != "" && route.RunID != "" {
-			l.master = l.newServer(upstream.Target{Addr: route.Master, RunID: route.RunID, Master: true})
-			l.survey.stale = true
+		if replica.Promotable || replica.Confirms {
+			next.Witnesses = append(next.Witnesses, proof.Replica{Target: target, Confirms: replica.Confirms})
 		}
 	}
-	l.heldReason = route.Hold
-	if l.master == nil {
-		l.heldReason = cmp.Or(route.Hold, "no master is known")
-	}
-	if l.heldReason == "" {
-		l.downSince, l.master.retryAt = 0, 0
-	} else if l.downSince == 0 {
-		l.downSince = l.now
-	}
-	if l.chooseReaders() || moved {
-		for s := range l.sessions {
-			if s.own != nil {
-				s.wake()
-			}
-		}
-	}
-	l.tendListeners()
-	l.refreshSurvey()
-	l.wakeStalled()
-}
-
-// retire stops using a server. After a planned change its replies are still
-// worth reading, as most will be refusals that make a command safe to send again.
-// A master that was down may answer with successes that nobody else has.
-func (l *loop) retire(srv *server, planned bool) {
-	srv.retired = true
-	srv.cancel()
-	for k := range l.links {
-		if k.server != srv {
-			continue
-		}
-		if planned {
-			k.heardAt = l.now
-			k.read()
-		}
-		if !planned || k.inFlight.empty() {
-			k.close()
-		} else if !k.closed {
-			l.draining = append(l.draining, k)
-			k.watch()
-			l.tickSoon()
-		}
-	}
-}
-
-func (l *loop) finishDraining() {
-	l.draining = slices.DeleteFunc(l.draining, func(k *link) bool {
-		if l.now-k.heardAt >= drainPatience {
-			k.close()
-		}
-		return k.closed
-	})
-	if len(l.draining) > 0 {
-		l.tickSoon()
-	}
+	return next
 }

@@ -1,6 +1,11 @@
 package proxy
 
-import "time"
+import (
+	"time"
+
+	"mooring/proxy/internal/engine"
+	"mooring/proxy/internal/session"
+)
 
 // Stats is a snapshot of the proxy's gauges and counters.
 type Stats struct {
@@ -17,10 +22,11 @@ type Stats struct {
 	ProtocolErrors uint64 `json:"protocol_errors"` // malformed or oversized requests
 	Commands       uint64 `json:"commands"`        // received from clients
 	Held           uint64 `json:"held"`            // commands that had to wait for a master
-	HoldTimeouts   uint64 `json:"hold_timeouts"`   // commands answered with -MASTERDOWN
+	HoldTimeouts   uint64 `json:"hold_timeouts"`   // commands held until the hold timeout, and then failed
 	Replayed       uint64 `json:"replayed"`        // commands sent again
 	ProvedAbsent   uint64 `json:"proved_absent"`   // unanswered writes that markers proved safe to send again
 	Uncertain      uint64 `json:"uncertain"`       // commands answered with -UNCERTAIN
+	Panics         uint64 `json:"panics"`          // bugs that cost a client or a link its connection
 
 	// Latency is the time from a command's arrival to its reply. Blocking commands are left out.
 	Latency Histogram `json:"-"`
@@ -39,57 +45,17 @@ type Bucket struct {
 	Count uint64
 }
 
-var latencyBounds = [...]time.Duration{
-	100 * time.Microsecond, 250 * time.Microsecond, 500 * time.Microsecond,
-	time.Millisecond, 2500 * time.Microsecond, 5 * time.Millisecond,
-	10 * time.Millisecond, 25 * time.Millisecond, 50 * time.Millisecond,
-	100 * time.Millisecond, 250 * time.Millisecond, 500 * time.Millisecond,
-	time.Second, 2500 * time.Millisecond, 5 * time.Second, 10 * time.Second, 30 * time.Second,
-}
-
-type latencies struct {
-	counts [len(latencyBounds) + 1]uint64
-	sum    time.Duration
-}
-
-func (h *latencies) add(d time.Duration) {
-	i := 0
-	for i < len(latencyBounds) && d > latencyBounds[i] {
-		i++
+func statsOf(f engine.Figures) Stats {
+	stats := Stats{
+		Clients: f.Clients, SharedLinks: f.OtherLinks, OwnLinks: f.OwnLinks, Listeners: f.Listeners, Holding: f.Holding,
+		BufferedBytes: f.BufferedBytes, Accepted: f.Accepted, Rejected: f.Rejected, Dropped: f.Dropped,
+		ProtocolErrors: f.ProtocolErrors, Commands: f.Commands, Held: f.Held, HoldTimeouts: f.HoldTimeouts,
+		Replayed: f.Replayed, ProvedAbsent: f.ProvedAbsent, Uncertain: f.Uncertain, Panics: f.Panics,
+		Latency: Histogram{Sum: f.Latencies.Sum},
 	}
-	h.counts[i]++
-	h.sum += d
-}
-
-func (h *latencies) histogram() Histogram {
-	out := Histogram{Sum: h.sum}
-	for i, count := range h.counts {
-		out.Count += count
-		if i < len(latencyBounds) {
-			out.Buckets = append(out.Buckets, Bucket{latencyBounds[i], out.Count})
-		}
-	}
-	return out
-}
-
-func (l *loop) snapshot() Stats {
-	stats := l.counts
-	stats.Clients, stats.BufferedBytes, stats.Latency = len(l.sessions), l.buffers.Lent(), l.latencies.histogram()
-	for s := range l.sessions {
-		if s.outage && s.waiting.len+s.answered.len > 0 {
-			stats.Holding++
-		}
-	}
-	for k := range l.links {
-		if k.owner != nil {
-			stats.OwnLinks++
-		} else {
-			stats.SharedLinks++
-		}
-	}
-	for _, x := range l.listeners {
-		if x.socket != nil {
-			stats.Listeners++
+	for i, count := range f.Latencies.Buckets {
+		if stats.Latency.Count += count; i < len(session.LatencyBounds) {
+			stats.Latency.Buckets = append(stats.Latency.Buckets, Bucket{session.LatencyBounds[i], stats.Latency.Count})
 		}
 	}
 	return stats

@@ -13,7 +13,9 @@ type wire struct {
 
 	mu    sync.Mutex
 	flows []*flow
-	later map[bool][]byte // triggers for new connections, by direction
+	later []byte // the trigger for new connections
+
+	from, to []byte // the next reply that has from gets to in its place
 }
 
 // A flow is one direction of one connection.
@@ -45,7 +47,7 @@ func (r *rig) wire(server string) *wire {
 			}
 			both := []*flow{{src: near, dst: far, toServer: true}, {src: far, dst: near}}
 			w.mu.Lock()
-			both[0].trigger, both[1].trigger = w.later[toServer], w.later[fromServer]
+			both[0].trigger = w.later
 			w.flows = append(w.flows, both...)
 			w.mu.Unlock()
 			go w.relay(both[0])
@@ -58,6 +60,10 @@ func (r *rig) wire(server string) *wire {
 func (w *wire) relay(f *flow) {
 	_, _ = io.Copy(writerFunc(func(p []byte) (int, error) {
 		w.mu.Lock()
+		size := len(p)
+		if !f.toServer && w.from != nil && bytes.Contains(p, w.from) {
+			p, w.from = bytes.Replace(p, w.from, w.to, 1), nil
+		}
 		pass := p
 		if f.stuck {
 			pass = nil
@@ -67,7 +73,7 @@ func (w *wire) relay(f *flow) {
 		f.kept = append(f.kept, p[len(pass):]...)
 		w.mu.Unlock()
 		_, err := f.dst.Write(pass)
-		return len(p), err
+		return size, err
 	}), f.src)
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -99,11 +105,24 @@ func (w *wire) stick(direction bool, text string) {
 	})
 }
 
-// stickLater is stick for the connections that are yet to be opened.
-func (w *wire) stickLater(direction bool, text string) {
+// stickLater is stick towards the server, for the connections that are yet to be opened.
+func (w *wire) stickLater(text string) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.later = map[bool][]byte{direction: []byte(text)}
+	w.later = []byte(text)
+}
+
+// tamper replaces text in the replies, once.
+func (w *wire) tamper(from, to string) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.from, w.to = []byte(from), []byte(to)
+}
+
+func (w *wire) tampered() bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.from == nil
 }
 
 func (w *wire) holds(text string) (found bool) {
@@ -125,6 +144,16 @@ func (w *wire) releaseThrough(text string) {
 		if _, rest, found := bytes.Cut(f.kept, []byte(text)); found {
 			_, _ = f.dst.Write(f.kept[:len(f.kept)-len(rest)])
 			f.kept = rest
+		}
+	})
+}
+
+// reset ends the open connections as a network does, on the side that dialled them.
+func (w *wire) reset() {
+	w.each(func(f *flow) {
+		if f.toServer {
+			_ = f.src.(*net.TCPConn).SetLinger(0)
+			_ = f.src.Close()
 		}
 	})
 }

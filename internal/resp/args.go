@@ -1,10 +1,6 @@
 package resp
 
-import (
-	"bytes"
-
-	"github.com/tidwall/redcon"
-)
+import "github.com/tidwall/redcon"
 
 // A Command is a checked, non-empty array of bulk strings in wire form.
 type Command []byte
@@ -41,6 +37,31 @@ func (a *Args) Next() []byte {
 	return rest[:length:length]
 }
 
+// Arg returns the word at index, where the command's name is 0.
+func (c Command) Arg(index int) []byte {
+	args := c.Args()
+	for range index {
+		args.Next()
+	}
+	return args.Next()
+}
+
+// UpToName returns how the command starts: the number of its words, and the first of them.
+func (c Command) UpToName() []byte {
+	args := c.Args()
+	args.Next()
+	return c[:len(c)-len(args.rest)]
+}
+
+// Cut returns the first of several commands that stand one after another, and the rest.
+func (c Command) Cut() (first, rest Command) {
+	args := c.Args()
+	for args.Left > 0 {
+		args.Next()
+	}
+	return c[:len(c)-len(args.rest)], args.rest
+}
+
 // Strings copies out the name and the arguments.
 func (c Command) Strings() []string {
 	args := c.Args()
@@ -59,7 +80,12 @@ func cutLength(checked []byte) (n int, rest []byte) {
 	return n, checked[i+2:]
 }
 
-// oneLine blanks line ends, which would split an error reply in two.
-func oneLine(text []byte) []byte {
-	return bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r"), []byte(" ")), []byte("\n"), []byte(" "))
+// BlankLineEnds turns line ends, which would split an error reply in two, into spaces.
+func BlankLineEnds(text []byte) []byte {
+	for i, c := range text {
+		if c == '\r' || c == '\n' {
+			text[i] = ' '
+		}
+	}
+	return text
 }

@@ -56,6 +56,7 @@ const (
 type CommandScanner struct {
 	next     int // where the next header starts, or where the current argument ends
 	searched int // how far the search for the end of the current line has come
+	passed   int // bytes of the command that are no longer in the buffer
 	argsLeft int
 	inBulk   bool
 }
@@ -94,21 +95,29 @@ func (s *CommandScanner) Scan(buf []byte, limits Limits) (cmd Command, size int,
 		}
 		s.next, s.argsLeft = len(line)+2, int(count)
 	}
+	if size, err = s.scanArguments(buf, limits); size == 0 {
+		return nil, 0, err
+	}
+	return Command(buf[:size:size]), size, nil
+}
+
+// scanArguments returns where the command ends, or 0 if that is beyond buf.
+func (s *CommandScanner) scanArguments(buf []byte, limits Limits) (end int, err error) {
 	for ; s.argsLeft > 0; s.argsLeft-- {
 		if !s.inBulk {
 			if err := s.startBulk(buf, limits); !s.inBulk {
-				return nil, 0, err
+				return 0, err
 			}
 		}
 		if len(buf) < s.next {
-			return nil, 0, nil
+			return 0, nil
 		}
 		buf[s.next-2], buf[s.next-1] = '\r', '\n'
 		s.inBulk = false
 	}
-	size = s.next
+	end = s.next
 	*s = CommandScanner{}
-	return Command(buf[:size:size]), size, nil
+	return end, nil
 }
 
 // Needs returns the least size of the command that Scan has asked more of.
@@ -120,7 +129,7 @@ func (s *CommandScanner) startBulk(buf []byte, limits Limits) error {
 		return err
 	}
 	if got := buf[s.next]; got != '$' {
-		return ProtocolError("expected '$', got '" + string(oneLine([]byte{got})) + "'")
+		return ProtocolError("expected '$', got '" + string(BlankLineEnds([]byte{got})) + "'")
 	}
 	length, ok := ParseInt(line[1:])
 	switch {
@@ -128,7 +137,7 @@ func (s *CommandScanner) startBulk(buf []byte, limits Limits) error {
 		return ProtocolError("invalid bulk length")
 	case limits.Unauthenticated && length > unauthenticatedBulk:
 		return ErrUnauthenticatedBulk
-	case length > int64(limits.Bytes-s.next-len(line)-4):
+	case length > int64(limits.Bytes-s.passed-s.next-len(line)-4):
 		return ProtocolError("too big request")
 	}
 	s.next += len(line) + 2 + int(length) + 2

@@ -1,9 +1,6 @@
 package resp
 
-import (
-	"bytes"
-	"math"
-)
+import "math"
 
 const errMalformedReply ProtocolError = "malformed reply"
 
@@ -17,13 +14,15 @@ type ReplyScanner struct {
 	kind   byte  // type of the line being read; 0 between lines
 	length int64 // the number on that line so far
 	null   bool  // that number is negative
+	nested bool  // an aggregate has begun
+	inLine byte  // the last byte of a simple line so far
 }
 
 // Scan takes the next piece of the stream. It returns how many bytes of it
 // belong to the current reply, and whether they complete it.
 func (s *ReplyScanner) Scan(piece []byte) (n int, done bool, err error) {
 	if s.owed == 0 && len(piece) > 0 {
-		s.owed = 1
+		s.owed, s.nested = 1, false
 	}
 	for n < len(piece) {
 		if s.skip > 0 {
@@ -53,17 +52,24 @@ func (s *ReplyScanner) scanLine(piece []byte) (n int, err error) {
 	}
 	switch s.kind {
 	case '+', '-', ':', '_', ',', '#', '(':
-		end := bytes.IndexByte(piece[n:], '\n')
-		if end < 0 {
-			return len(piece), nil
-		}
-		s.kind = 0
-		s.owed--
-		return n + end + 1, nil
+		return s.scanSimple(piece, n), nil
 	case '$', '=', '!', '*', '~', '>', '%', '|':
 		return s.scanLength(piece, n)
 	}
 	return 0, errMalformedReply
+}
+
+// scanSimple reads on to CRLF. An error can quote text that has a bare line feed.
+func (s *ReplyScanner) scanSimple(piece []byte, n int) int {
+	for ; n < len(piece); n++ {
+		before := s.inLine
+		if s.inLine = piece[n]; before == '\r' && s.inLine == '\n' {
+			s.kind = 0
+			s.owed--
+			return n + 1
+		}
+	}
+	return n
 }
 
 func (s *ReplyScanner) scanLength(piece []byte, n int) (int, error) {
@@ -99,11 +105,28 @@ func (s *ReplyScanner) endHeader() {
 	case s.kind == '|':
 		// An attribute only precedes the value that is owed.
 		s.owed += 2 * s.length
+	case s.kind == '>' && s.nested:
+		// Redis 7.0 puts a push among the results of an EXEC, and does not count it.
+		s.owed += s.length
 	default:
 		s.owed += s.length - 1
+		s.nested = true
 	}
 	s.kind = 0
 }
 
 // Needs returns how many more bytes the string being scanned has, if there is one.
 func (s *ReplyScanner) Needs() int { return int(min(s.skip, math.MaxInt32)) }
+
+// CountReplies returns how many replies input consists of, or -1 if it ends inside one or is malformed.
+func CountReplies(input []byte) (count int) {
+	var s ReplyScanner
+	for ; len(input) > 0; count++ {
+		n, whole, _ := s.Scan(input)
+		if !whole {
+			return -1
+		}
+		input = input[n:]
+	}
+	return count
+}

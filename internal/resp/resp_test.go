@@ -94,7 +94,7 @@ func TestParseInt(t *testing.T) {
 }
 
 var replies = []string{
-	"+OK\r\n", "-ERR no\r\n", ":-1\r\n", "$-1\r\n", "*-1\r\n", "*0\r\n", "$0\r\n\r\n", "$4\r\n\r\n\r\n\r\n",
+	"+OK\r\n", "-ERR no\r\n", "-ERR two\n+lines\r\n", ":-1\r\n", "$-1\r\n", "*-1\r\n", "*0\r\n", "$0\r\n\r\n", "$4\r\n\r\n\r\n\r\n",
 	"_\r\n", ",1.5\r\n", "#t\r\n", "(123\r\n", "!3\r\nERR\r\n", "=5\r\ntxt:a\r\n", "%0\r\n",
 	"%1\r\n+k\r\n~2\r\n:1\r\n*1\r\n_\r\n", ">2\r\n+a\r\n+b\r\n",
 	"|1\r\n+k\r\n+v\r\n:1\r\n", "*2\r\n|1\r\n+k\r\n*1\r\n:1\r\n:2\r\n|0\r\n:3\r\n",
@@ -169,4 +169,31 @@ func FuzzReplies(f *testing.F) {
 			}
 		}
 	})
+}
+
+// However a command is cut into pieces, they add up to what Scan makes of it.
+func TestPassedPiecesAddUpToTheCommand(t *testing.T) {
+	const loose = "*3\r.$3\r.SET..$1\r\nk..$10\r\n0123456789.."
+	want := NewCommand("SET", "k", "0123456789")
+	for size := 1; size < len(loose); size++ {
+		var scanner CommandScanner
+		buf, rest := []byte(loose[:20]), loose[20:]
+		if _, n, err := scanner.Scan(buf, Limits{}); n > 0 || err != nil || !bytes.Equal(scanner.Head(buf, 1), NewCommand("SET")) {
+			t.Fatalf("got %d, %v and the head %q", n, err, scanner.Head(buf, 1))
+		}
+		var got []byte
+		for last := false; !last; {
+			more := min(size, len(rest))
+			buf, rest = append(buf, rest[:more]...), rest[more:]
+			var n int
+			var err error
+			if n, last, err = scanner.Pass(buf, Limits{Bytes: len(want)}); err != nil || more == 0 && !last {
+				t.Fatalf("in pieces of %d: %v after %q", size, err, got)
+			}
+			got, buf = append(got, buf[:n]...), buf[n:]
+		}
+		if !bytes.Equal(got, want) {
+			t.Errorf("in pieces of %d: got %q", size, got)
+		}
+	}
 }

@@ -45,7 +45,7 @@ func (v Value) Field(key string) Value {
 // Cut splits off the first value of frame without decoding what is nested in it,
 // and without allocating. For an aggregate, count is the number of values that follow in rest.
 func Cut(frame []byte) (v Value, count int, rest []byte, ok bool) {
-	end := bytes.IndexByte(frame, '\n')
+	end := bytes.Index(frame, []byte("\r\n")) + 1
 	if end < 2 {
 		return Value{}, 0, nil, false
 	}

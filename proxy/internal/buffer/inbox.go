@@ -13,6 +13,8 @@ const (
 type Inbox struct {
 	buf   []byte
 	start int
+	// bulky says that the last read brought much, so that the next is given more room.
+	bulky bool
 }
 
 // Bytes returns what has not been taken. It is valid until the next change.
@@ -25,13 +27,14 @@ func (in *Inbox) Size() int { return cap(in.buf) }
 func (in *Inbox) Fill(p *Pool, src io.Reader, expected int) (int, error) {
 	have := len(in.buf) - in.start
 	if in.buf == nil {
-		in.buf = p.Get(firstRead)
+		in.buf = p.Get(p.batchSize(in.bulky))
 	} else if room := cap(in.buf) - len(in.buf); room < leastRoom || have+room < min(expected, trusted) {
-		in.move(p, max(2*have, firstRead, min(expected+leastRoom, max(trusted, 8*have))))
+		in.move(p, max(2*have, p.batchSize(in.bulky), min(expected+leastRoom, max(trusted, 8*have))))
 	}
 	end := len(in.buf)
 	n, err := src.Read(in.buf[end:min(cap(in.buf), end+turn)])
-	in.buf = in.buf[:end+n]
+	in.buf, p.Filled = in.buf[:end+n], p.Filled+n
+	in.bulky = n > firstRead/2
 	in.Skip(p, 0)
 	return n, err
 }
@@ -58,11 +61,11 @@ func (in *Inbox) Skip(p *Pool, n int) {
 // Reset drops everything.
 func (in *Inbox) Reset(p *Pool) {
 	p.Put(in.buf)
-	*in = Inbox{}
+	in.buf, in.start = nil, 0
 }
 
 func (in *Inbox) move(p *Pool, size int) {
 	moved := append(p.Get(size), in.Bytes()...)
 	p.Put(in.buf)
-	*in = Inbox{buf: moved}
+	in.buf, in.start = moved, 0
 }

@@ -4,7 +4,7 @@ import "io"
 
 const (
 	firstChunk   = 512
-	largestChunk = 64 << 10
+	largestChunk = 128 << 10
 )
 
 // An Outbox holds bytes that wait to be written.

@@ -12,13 +12,19 @@ const (
 	// Large is the size from which bytes change hands instead of being copied.
 	Large = 32 << 10
 	// turn bounds one read or flush, so that a large value keeps nobody else waiting.
-	turn = 256 << 10
+	turn = 2 << 20
 )
 
 // A Pool lends buffers whose sizes are powers of two. The zero value is ready to use.
 type Pool struct {
-	classes [largestClass + 1]class
-	lent    int64
+	// MaxSpare, if set, bounds the buffers that are kept for reuse.
+	MaxSpare int64
+
+	// Filled counts the bytes that Inboxes have read, until its user resets it.
+	Filled int
+
+	classes     [largestClass + 1]class
+	lent, spare int64
 }
 
 type class struct {
@@ -27,6 +33,15 @@ type class struct {
 }
 
 func classOf(size int) int { return max(bits.Len(uint(max(size, 1)-1)), smallestClass) }
+
+// batchSize returns the room for one read or write. Bulk takes fewer calls with more, where the budget has it.
+func (p *Pool) batchSize(bulky bool) int {
+	const roomy, most = 64 << 20, 128 << 10
+	if bulky && p.MaxSpare >= roomy && p.lent < p.MaxSpare {
+		return most
+	}
+	return firstRead
+}
 
 // Get returns an empty buffer with room for size bytes.
 func (p *Pool) Get(size int) []byte {
@@ -37,7 +52,7 @@ func (p *Pool) Get(size int) []byte {
 			buf := c.free[last]
 			c.free[last] = nil
 			c.free, c.unused = c.free[:last], min(c.unused, last)
-			p.lent += int64(size)
+			p.lent, p.spare = p.lent+int64(size), p.spare-int64(size)
 			return buf
 		}
 	}
@@ -47,17 +62,28 @@ func (p *Pool) Get(size int) []byte {
 
 // Put takes back a buffer that came from Get. It accepts nil.
 func (p *Pool) Put(buf []byte) {
-	p.lent -= int64(cap(buf))
-	if index := classOf(cap(buf)); buf != nil && index <= largestClass {
+	if buf == nil {
+		return
+	}
+	size := int64(cap(buf))
+	p.lent -= size
+	if index := classOf(cap(buf)); index <= largestClass && (p.MaxSpare == 0 || p.spare+size <= p.MaxSpare) {
 		c := &p.classes[index]
-		c.free = append(c.free, buf[:0])
+		c.free, p.spare = append(c.free, buf[:0]), p.spare+size
 	}
 }
+
+// Absorb stops counting the buffers that were put into another pool in place of this one.
+func (p *Pool) Absorb(other *Pool) { p.lent += other.lent }
 
 // Append is the built-in append for a pooled buffer, or for nil.
 func (p *Pool) Append(buf, data []byte) []byte {
 	if size := len(buf) + len(data); size > cap(buf) {
-		grown := append(p.Get(max(size, 2*cap(buf))), buf...)
+		room := 2 * cap(buf)
+		if len(buf) >= firstChunk && len(data) >= 2*firstChunk && size <= largestChunk {
+			room = p.batchSize(true) // Growing step by step would copy a large batch twice over.
+		}
+		grown := append(p.Get(max(size, room)), buf...)
 		p.Put(buf)
 		buf = grown
 	}
@@ -73,6 +99,7 @@ func (p *Pool) Trim() {
 		c := &p.classes[i]
 		keep := len(c.free) - c.unused
 		clear(c.free[keep:])
+		p.spare -= int64(c.unused) << i
 		c.free, c.unused = c.free[:keep], keep
 	}
 }

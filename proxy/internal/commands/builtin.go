@@ -5,8 +5,8 @@ import "strings"
 var (
 	read    = Spec{}
 	write   = Spec{Effect: Write}
-	admin   = Spec{Effect: Local, Own: true, Alone: true, Pins: true}
-	unknown = Spec{Kind: Reconfigure, Effect: Unknown, Own: true, Alone: true, Pins: true}
+	admin   = Spec{Effect: Local, Own: true, Alone: true, Pins: true, MayBlock: true}
+	unknown = Spec{Kind: Reconfigure, Effect: Unknown, Own: true, Alone: true, Pins: true, MayBlock: true}
 )
 
 func stateful(kind Kind) Spec { return Spec{Kind: kind, Own: true, Alone: true} }
@@ -35,47 +35,54 @@ var builtin = []struct {
 	{subscription(Unsubscribe, ShardChannels), "sunsubscribe"},
 	{Spec{Kind: Publish, Effect: Write}, "publish spublish"},
 	{stateful(Monitor), "monitor"},
-	{stateful(Setting), "client|setname client|no-evict client|no-touch client|capa"},
+	{stateful(Setting), "client|setname client|no-evict client|no-touch readonly readwrite"},
+	{stateful(Capabilities), "client|capa"},
+	{stateful(Setting), "himport|prepare himport|discard himport|discardall"},
 	{Spec{Kind: LibraryInfo}, "client|setinfo"},
 	{stateful(Tracking), "client|tracking"},
 	{Spec{Kind: Caching, Own: true}, "client|caching"},
 	{Spec{Kind: ReplyMode, Alone: true}, "client|reply"},
-	{Spec{Own: true, Alone: true, Pins: true}, "client|id client|info client|list"},
+	{Spec{Kind: Identify, Own: true, Alone: true, Pins: true}, "client|id client|info"},
+	{Spec{Own: true, Alone: true, Pins: true}, "client|list"},
+	{Spec{Kind: ByID, Effect: Local, Own: true, Alone: true, Pins: true}, "client|unblock client|kill"},
 	{Spec{Kind: Blocking, Effect: Write, Own: true, Alone: true},
-		"blpop brpop brpoplpush blmove blmpop bzpopmin bzpopmax bzmpop xreadgroup"},
+		"blpop brpop brpoplpush blmove blmovem blmpop bzpopmin bzpopmax bzmpop xreadgroup"},
 	{Spec{Kind: Blocking, Own: true, Alone: true}, "xread"},
 	{Spec{Kind: Wait, Own: true, Alone: true, Pins: true}, "wait waitaof"},
-	{Spec{Kind: Eval, Effect: Write}, "eval"},
-	{Spec{Kind: EvalSHA, Effect: Write}, "evalsha"},
-	{Spec{Kind: Call, Effect: Write}, "fcall"},
-	{Spec{Kind: Eval}, "eval_ro"},
-	{Spec{Kind: EvalSHA}, "evalsha_ro"},
-	{Spec{Kind: Call}, "fcall_ro"},
-	{Spec{Kind: ScriptLoad}, "script|load"},
+	{Spec{Kind: Eval, Effect: Write, Fenced: true}, "eval"},
+	{Spec{Kind: EvalSHA, Effect: Write, Fenced: true}, "evalsha"},
+	{Spec{Kind: Call, Effect: Write, Fenced: true}, "fcall"},
+	{Spec{Kind: Eval, Fenced: true}, "eval_ro"},
+	{Spec{Kind: EvalSHA, Fenced: true}, "evalsha_ro"},
+	{Spec{Kind: Call, Fenced: true}, "fcall_ro"},
+	{Spec{Kind: ScriptLoad, Fenced: true}, "script|load"},
 	{Spec{Kind: ScriptFlush, Effect: Local, Alone: true}, "script|flush"},
-	{Spec{Kind: LibraryLoad, Effect: Write, Own: true, Alone: true}, "function|load function|restore"},
+	{Spec{Effect: Write, Fenced: true}, "function|load function|restore"},
+	{Spec{Fenced: true}, "function|list"},
 	{Spec{Kind: Reconfigure, Effect: Local, Own: true, Alone: true, Pins: true},
 		"config|set module|load module|loadex module|unload"},
 	{stateful(Raw), "sync psync replconf script|debug"},
+	{Spec{Kind: Scan}, "scan hscan sscan zscan"},
 	{Spec{Own: true}, "keys"},
-	{Spec{Effect: Local, Alone: true}, "script|kill function|kill"},
+	{Spec{Effect: Local, Own: true, Alone: true, WhileBusy: true}, "script|kill function|kill"},
+	{Spec{Effect: Write, Own: true, MayBlock: true}, "flushall flushdb"}, // From 7.4 on, they free in the background.
 	{Spec{Effect: Unknown, Own: true, Alone: true}, "migrate"},
 	{admin, `acl asking bgrewriteaof bgsave client cluster config debug failover function latency memory
-		module readonly readwrite replicaof save script shutdown slaveof slowlog`},
+		module replicaof save script shutdown slaveof slowlog`},
 	{read, `acl|cat acl|whoami client|getname client|getredir client|trackinginfo command config|get echo
-		function|dump function|list function|stats info lastsave lolwut memory|stats memory|usage ping
+		function|dump function|stats info lastsave lolwut memory|stats memory|usage ping
 		pubsub role script|exists slowlog|get slowlog|len time
 
 		bitcount bitfield_ro bitpos dbsize dump exists expiretime geodist geohash geopos georadius_ro
 		georadiusbymember_ro geosearch get getbit getrange hexists hget hgetall hkeys hlen hmget hrandfield
-		hscan hstrlen hvals lcs lindex llen lpos lrange mget object pexpiretime pfcount pttl randomkey scan
-		scard sdiff sinter sintercard sismember smembers smismember sort_ro srandmember sscan strlen substr
+		hstrlen hvals lcs lindex llen lpos lrange mget object pexpiretime pfcount pttl randomkey
+		scard sdiff sinter sintercard sismember smembers smismember sort_ro srandmember strlen substr
 		sunion touch ttl type xinfo xlen xpending xrange xrevrange zcard zcount zdiff zinter zintercard
 		zlexcount zmscore zrandmember zrange zrangebylex zrangebyscore zrank zrevrange zrevrangebylex
-		zrevrangebyscore zrevrank zscan zscore zunion`},
-	{write, `function|delete function|flush
+		zrevrangebyscore zrevrank zscore zunion`},
+	{write, `function|delete function|flush himport|set
 
-		append bitfield bitop copy decr decrby del expire expireat flushall flushdb geoadd georadius
+		append bitfield bitop copy decr decrby del expire expireat geoadd georadius
 		georadiusbymember geosearchstore getdel getex getset hdel hincrby hincrbyfloat hmset hset hsetnx incr
 		incrby incrbyfloat linsert lmove lmpop lpop lpush lpushx lrem lset ltrim move mset msetnx persist
 		pexpire pexpireat pfadd pfmerge psetex rename renamenx restore rpop rpoplpush rpush rpushx sadd
@@ -84,6 +91,12 @@ var builtin = []struct {
 		zpopmin zrangestore zrem zremrangebylex zremrangebyrank zremrangebyscore zunionstore`},
 }
 
+// quick are the common commands whose time does not grow with the data that is stored.
+const quick = `append decr decrby echo exists expire expireat get getdel getex getset hdel hexists hget hincrby hlen hmget
+	hmset hset hsetnx incr incrby incrbyfloat llen lmove lpop lpush mget mset persist pexpire pexpireat ping psetex
+	pttl publish rpop rpoplpush rpush sadd scard set setex setnx sismember srem strlen ttl type unlink xack xadd
+	xlen zadd zcard zincrby zrank zrem zscore`
+
 // Builtin returns the table of the commands that Redis 7 comes with.
 func Builtin() Table {
 	t := Table{}
@@ -91,6 +104,9 @@ func Builtin() Table {
 		for name := range strings.FieldsSeq(group.names) {
 			t.set(name, group.spec)
 		}
+	}
+	for name := range strings.FieldsSeq(quick) {
+		t[name].spec.Quick = true
 	}
 	return t
 }

@@ -1,7 +1,6 @@
 package commands
 
 import (
-	"bytes"
 	"slices"
 	"strings"
 
@@ -18,40 +17,46 @@ type entry struct {
 
 const longestName = 64
 
-// Classify describes a command. One that is not in the table is assumed to do anything.
-func (t Table) Classify(cmd resp.Command) Spec {
+// Lookup describes a command by its name and subcommand. One that is not in the table is assumed to do anything.
+func (t Table) Lookup(cmd resp.Command) Spec {
 	var scratch [longestName]byte
 	args := cmd.Args()
 	e := t[string(lower(scratch[:0], args.Next()))]
 	if e == nil {
 		return unknown
 	}
-	spec := e.spec
 	if e.subcommands != nil {
 		if sub, ok := e.subcommands[string(lower(scratch[:0], args.Next()))]; ok {
-			spec = sub
+			return sub
 		}
 	}
+	return e.spec
+}
+
+// Classify describes a whole command, whose arguments can say more.
+func (t Table) Classify(cmd resp.Command) Spec {
+	spec := t.Lookup(cmd)
 	switch kind := spec.Kind; {
 	case kind == Blocking:
 		if _, blocks := FindTimeout(cmd); !blocks {
 			return Spec{Effect: spec.Effect}
 		}
-	case kind == Multi && args.Left > 0:
+	case kind == Login:
+		spec.Credentials = hasCredentials(cmd)
+		spec.Fenced = spec.Credentials
+	case kind == Multi && cmd.Args().Left > 1:
 		return read // Redis will refuse it, and open no transaction.
-	case (kind == Eval || kind == ScriptLoad) && escapesInShebang(args.Next()):
-		return Spec{Kind: Raw, Effect: spec.Effect, Own: true, Alone: true}
 	}
 	return spec
 }
 
-// escapesInShebang reports whether Redis's error about a script could hold a line end, and so read as two replies.
-func escapesInShebang(script []byte) bool {
-	if !bytes.HasPrefix(script, []byte("#!")) {
-		return false
+func hasCredentials(login resp.Command) bool {
+	for args := login.Args(); args.Left > 0; {
+		if Is(args.Next(), "auth") {
+			return true
+		}
 	}
-	shebang, _, _ := bytes.Cut(script, []byte("\n"))
-	return bytes.IndexByte(shebang, '\\') >= 0
+	return false
 }
 
 // FromServer returns the built-in table, extended by a reply to COMMAND:
@@ -84,9 +89,11 @@ func fromFlags(flags resp.Value) Spec {
 	case has("admin"):
 		return admin
 	default:
-		return Spec{Effect: Unknown, Own: true, Alone: true, Pins: true}
+		return Spec{Effect: Unknown, Own: true, Alone: true, Pins: true, MayBlock: true}
 	}
-	spec.Own = has("blocking")
+	// A module can block in any command, and need not say so.
+	spec.MayBlock = has("blocking") || has("module")
+	spec.Own, spec.Fenced = spec.MayBlock, true
 	return spec
 }
 

@@ -18,8 +18,10 @@ func TestBuiltinAgreesWithRedis(t *testing.T) {
 	var check func(info lab.Reply)
 	check = func(info lab.Reply) {
 		name, flags := info.Items[0].Text, info.Items[2].Strings()
-		for _, sub := range info.Items[9].Items {
-			check(sub)
+		if len(info.Items) > 9 { // Redis 6.2 lists no subcommands.
+			for _, sub := range info.Items[9].Items {
+				check(sub)
+			}
 		}
 		spec := table.Classify(command(strings.ReplaceAll(name, "|", " ") + " BLOCK 1"))
 		switch {
@@ -44,10 +46,13 @@ func TestServerAddsModuleCommands(t *testing.T) {
 	}
 	table := FromServer(resp.Value{Items: []resp.Value{
 		entry("JSON.SET", "write"), entry("JSON.GET", "readonly"), entry("Q.POP", "write", "blocking"), entry("X.ODD"), entry("eval"),
+		entry("TS.READ", "readonly", "module"),
 	}})
 	for line, want := range map[string]Spec{
-		"json.set k": write, "Json.Get k": read, "Q.POP": {Effect: Write, Own: true}, "NOSUCH": unknown,
-		"X.ODD": {Effect: Unknown, Own: true, Alone: true, Pins: true}, "EVAL": {Kind: Eval, Effect: Write},
+		"json.set k": {Effect: Write, Fenced: true}, "Json.Get k": {Fenced: true}, "Q.POP": {Effect: Write, Own: true, Fenced: true, MayBlock: true},
+		"TS.READ": {Own: true, Fenced: true, MayBlock: true},
+		"NOSUCH":  unknown,
+		"X.ODD":   {Effect: Unknown, Own: true, Alone: true, Pins: true, MayBlock: true}, "EVAL": {Kind: Eval, Effect: Write, Fenced: true},
 		"XREAD STREAMS block 0": read, "XREADGROUP GROUP block block STREAMS s >": write,
 	} {
 		if got := table.Classify(command(line)); got != want {
@@ -58,10 +63,11 @@ func TestServerAddsModuleCommands(t *testing.T) {
 
 func TestTimeouts(t *testing.T) {
 	for line, want := range map[string]string{
-		"BLPOP a b 2":              "BLPOP a b 1.500",
-		"BLMOVE a b LEFT LEFT 2.0": "BLMOVE a b LEFT LEFT 1.500",
-		"BZMPOP 2 1 a MIN":         "BZMPOP 1.500 1 a MIN",
-		"WAIT 1 2000":              "WAIT 1 1500",
+		"BLPOP a b 2":                                 "BLPOP a b 1.500",
+		"BLMOVE a b LEFT LEFT 2.0":                    "BLMOVE a b LEFT LEFT 1.500",
+		"BZMPOP 2 1 a MIN":                            "BZMPOP 1.500 1 a MIN",
+		"BLMOVEM a b LEFT LEFT 2 COUNT 9 OBO":         "BLMOVEM a b LEFT LEFT 1.500 COUNT 9 OBO",
+		"WAIT 1 2000":                                 "WAIT 1 1500",
 		"xread count 1 block 2000 streams block 0":    "xread count 1 block 1500 streams block 0",
 		"XREADGROUP GROUP g c BLOCK 2000 STREAMS s >": "XREADGROUP GROUP g c BLOCK 1500 STREAMS s >",
 	} {

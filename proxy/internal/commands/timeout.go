@@ -1,6 +1,7 @@
 package commands
 
 import (
+	"bytes"
 	"strconv"
 	"time"
 
@@ -25,6 +26,8 @@ func FindTimeout(cmd resp.Command) (t Timeout, ok bool) {
 		return t, t.index > 0
 	case Is(name, "blmpop"), Is(name, "bzmpop"):
 		t.index = min(1, args.Left)
+	case Is(name, "blmovem"):
+		t.index = min(5, args.Left)
 	case Is(name, "wait"), Is(name, "waitaof"):
 		t.unit = time.Millisecond
 	}
@@ -53,6 +56,13 @@ func (t Timeout) Shorten(cmd resp.Command, left time.Duration) resp.Command {
 		words[t.index] = strconv.FormatFloat(float64(millis)/1000, 'f', 3, 64)
 	}
 	return resp.NewCommand(words...)
+}
+
+// SameButForTimeout reports whether two blocking pops ask for the same.
+func SameButForTimeout(a, b resp.Command) bool {
+	ofA, _ := FindTimeout(a)
+	ofB, _ := FindTimeout(b)
+	return bytes.Equal(ofA.Shorten(a, 0), ofB.Shorten(b, 0))
 }
 
 // An OpenEnd is a "$" in XREAD: the end of a stream as it is when the command runs.

@@ -3,10 +3,12 @@ package poll
 import (
 	"context"
 	"crypto/tls"
+	"errors"
 	"io"
 	"net"
 	"os"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -23,6 +25,8 @@ type bridge struct {
 	inner *os.File
 	// unused is closed once the polled end is.
 	unused chan struct{}
+	// broken says that the outer connection was ended by the network, not by its peer.
+	broken atomic.Bool
 }
 
 func startBridge(outer net.Conn) (*Socket, error) {
@@ -46,10 +50,11 @@ func (b *bridge) run() {
 	var inbound sync.WaitGroup
 	if b.handshake() == nil {
 		inbound.Go(func() {
-			_ = relay(b.inner, b.outer)
+			readErr, _ := relay(b.inner, b.outer)
+			b.broken.Store(errors.As(readErr, new(syscall.Errno)))
 			b.shutdown(unix.SHUT_WR)
 		})
-		if relay(b.outer, b.inner) != nil {
+		if _, writeErr := relay(b.outer, b.inner); writeErr != nil {
 			b.shutdown(unix.SHUT_RD)
 		} else if half, ok := b.outer.(interface{ CloseWrite() error }); ok {
 			_ = half.CloseWrite()
@@ -82,30 +87,40 @@ func (b *bridge) finish() {
 	close(b.unused)
 }
 
-func (b *bridge) abort() {
-	conn := b.outer
-	if secure, ok := conn.(*tls.Conn); ok {
-		conn = secure.NetConn()
+func (b *bridge) transport() net.Conn {
+	if secure, ok := b.outer.(*tls.Conn); ok {
+		return secure.NetConn()
 	}
+	return b.outer
+}
+
+func (b *bridge) limitBuffers(size int) {
+	if tcp, ok := b.transport().(*net.TCPConn); ok {
+		_, _ = tcp.SetReadBuffer(size), tcp.SetWriteBuffer(size)
+	}
+}
+
+func (b *bridge) abort() {
+	conn := b.transport()
 	if tcp, ok := conn.(*net.TCPConn); ok {
 		_ = tcp.SetLinger(0)
 	}
 	_ = conn.Close()
 }
 
-// relay copies until src ends, and returns only an error of dst.
+// relay copies until src ends or dst fails.
 // Its buffer grows with the traffic, so an idle connection costs little.
-func relay(dst io.Writer, src io.Reader) error {
+func relay(dst io.Writer, src io.Reader) (readErr, writeErr error) {
 	buf := make([]byte, 1<<10)
 	for {
 		n, readErr := src.Read(buf)
 		if n > 0 {
 			if _, err := dst.Write(buf[:n]); err != nil {
-				return err
+				return nil, err
 			}
 		}
 		if readErr != nil {
-			return nil //nolint:nilerr // However src ends, the copy is complete.
+			return readErr, nil
 		}
 		if n == len(buf) && n < 64<<10 {
 			buf = make([]byte, 4*n)

@@ -29,15 +29,15 @@ func (q *kernelQueue) close() {
 	_ = unix.Close(q.fd)
 }
 
-func (q *kernelQueue) change(fd int, from, to Readiness) error {
+func (q *kernelQueue) change(fd int, from, to readiness) error {
 	e := unix.EpollEvent{Fd: int32(fd)}
-	if to&Readable != 0 {
+	if to&readable != 0 {
 		e.Events |= unix.EPOLLIN
 	}
-	if to&Writable != 0 {
+	if to&writable != 0 {
 		e.Events |= unix.EPOLLOUT
 	}
-	if to&HungUp != 0 {
+	if to&hungUp != 0 {
 		e.Events |= unix.EPOLLRDHUP
 	}
 	op := unix.EPOLL_CTL_MOD
@@ -56,27 +56,25 @@ func (q *kernelQueue) wait(events []event, timeout time.Duration) []event {
 	switch {
 	case q.busy && q.spare && timeout > 0:
 		n = collect(q.fd, q.events[:], 1)
-	case q.busy || timeout <= 0:
-		n = collect(q.fd, q.events[:], 0)
-	case q.bell.await(timeout):
+	case q.busy || timeout <= 0 || q.bell.await(timeout):
 		n = collect(q.fd, q.events[:], 0)
 	default:
 		q.spare = runtime.GOMAXPROCS(0) > 1
 	}
 	q.busy = n > 0
 	for _, e := range q.events[:n] {
-		var ready Readiness
+		var ready readiness
 		if e.Events&unix.EPOLLIN != 0 {
-			ready |= Readable
+			ready |= readable
 		}
 		if e.Events&unix.EPOLLOUT != 0 {
-			ready |= Writable
+			ready |= writable
 		}
 		if e.Events&unix.EPOLLRDHUP != 0 {
-			ready |= HungUp
+			ready |= hungUp
 		}
 		if e.Events&(unix.EPOLLHUP|unix.EPOLLERR) != 0 {
-			ready = Readable | Writable | HungUp
+			ready = readable | writable | hungUp
 		}
 		events = append(events, event{int(e.Fd), ready})
 	}

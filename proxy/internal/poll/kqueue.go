@@ -20,7 +20,7 @@ func (q *kernelQueue) open() (err error) {
 
 func (q *kernelQueue) close() { _ = unix.Close(q.fd) }
 
-func (q *kernelQueue) change(fd int, from, to Readiness) error {
+func (q *kernelQueue) change(fd int, from, to readiness) error {
 	var changes []unix.Kevent_t
 	replace := func(filter, oldFlags, newFlags int) {
 		var e unix.Kevent_t
@@ -39,19 +39,19 @@ func (q *kernelQueue) change(fd int, from, to Readiness) error {
 	return err
 }
 
-func readFlags(r Readiness) int {
+func readFlags(r readiness) int {
 	switch {
-	case r&Readable != 0:
+	case r&readable != 0:
 		return unix.EV_ADD
-	case r&HungUp != 0:
+	case r&hungUp != 0:
 		// Only the read filter reports a hang-up. On edges, it keeps quiet about unread data.
 		return unix.EV_ADD | unix.EV_CLEAR
 	}
 	return 0
 }
 
-func writeFlags(r Readiness) int {
-	if r&Writable != 0 {
+func writeFlags(r readiness) int {
+	if r&writable != 0 {
 		return unix.EV_ADD
 	}
 	return 0
@@ -61,11 +61,11 @@ func (q *kernelQueue) wait(events []event, timeout time.Duration) []event {
 	limit := unix.NsecToTimespec(int64(timeout))
 	n, _ := unix.Kevent(q.fd, nil, q.events[:], &limit)
 	for _, e := range q.events[:max(n, 0)] {
-		ready := Writable
+		ready := writable
 		if e.Filter == unix.EVFILT_READ {
-			ready = Readable
+			ready = readable
 			if e.Flags&unix.EV_EOF != 0 {
-				ready |= HungUp
+				ready |= hungUp
 			}
 		}
 		events = append(events, event{int(e.Ident), ready})

@@ -7,27 +7,24 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"mooring/proxy/internal/world"
 )
 
 const maxEvents = 256
 
-// Readiness is a set of things that a socket can be watched for.
-type Readiness uint8
+// The world's names, for short.
+type readiness = world.Readiness
 
-// The members of a Readiness.
 const (
-	Readable Readiness = 1 << iota
-	Writable
-	HungUp // the peer has stopped sending; what it sent may still be unread
+	readable = world.Readable
+	writable = world.Writable
+	hungUp   = world.HungUp
 )
-
-// A Handler is told when its socket is ready, and again for as long as it stays so.
-// It may be told of more than it asked for.
-type Handler interface{ Ready(Readiness) }
 
 type event struct {
 	fd    int
-	ready Readiness
+	ready readiness
 }
 
 // A Poller watches sockets. Only Wake may be called from other goroutines.
@@ -35,8 +32,9 @@ type Poller struct {
 	queue           kernelQueue
 	wakeIn, wakeOut *os.File
 	wakeFD          int
-	handlers        []Handler // by descriptor
+	handlers        []world.Handler // by descriptor
 	events          []event
+	again           []int // descriptors that are readable although the kernel does not say so
 }
 
 // New returns a Poller that watches nothing yet.
@@ -48,7 +46,7 @@ func New() (*Poller, error) {
 	}
 	p.wakeFD = int(p.wakeIn.Fd())
 	if err = p.queue.open(); err == nil {
-		err = p.queue.change(p.wakeFD, 0, Readable)
+		err = p.queue.change(p.wakeFD, 0, readable)
 	}
 	if err != nil {
 		p.Close()
@@ -59,18 +57,26 @@ func New() (*Poller, error) {
 
 // Wait returns when a socket is ready, Wake is called or the timeout has passed.
 func (p *Poller) Wait(timeout time.Duration) {
+	if len(p.again) > 0 {
+		timeout = 0
+	}
 	p.events = p.queue.wait(p.events[:0], timeout)
+	for _, fd := range p.again {
+		p.events = append(p.events, event{fd, readable})
+	}
+	p.again = p.again[:0]
 }
 
 // Dispatch calls the handlers of the sockets that Wait found ready.
-// Handlers may close sockets, but must not add any.
-func (p *Poller) Dispatch() {
+// It calls between after each. Neither may add sockets, though both may close them.
+func (p *Poller) Dispatch(between func()) {
 	for _, e := range p.events {
 		if e.fd == p.wakeFD {
 			var wakes [64]byte
 			_, _ = unix.Read(p.wakeFD, wakes[:])
 		} else if handler := p.handlers[e.fd]; handler != nil {
 			handler.Ready(e.ready)
+			between()
 		}
 	}
 }
@@ -78,12 +84,12 @@ func (p *Poller) Dispatch() {
 // Wake makes the current or the next Wait return.
 func (p *Poller) Wake() { _, _ = p.wakeOut.Write([]byte{0}) }
 
-// Add takes charge of a socket. It is watched for nothing until Watch is called.
-func (p *Poller) Add(s *Socket, handler Handler) {
+// Add takes charge of a socket.
+func (p *Poller) Add(s *Socket) {
 	if missing := s.fd + 1 - len(p.handlers); missing > 0 {
-		p.handlers = append(p.handlers, make([]Handler, missing)...)
+		p.handlers = append(p.handlers, make([]world.Handler, missing)...)
 	}
-	p.handlers[s.fd], s.poller = handler, p
+	s.poller = p
 }
 
 // Close releases the Poller, but not its sockets.

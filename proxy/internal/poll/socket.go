@@ -1,24 +1,28 @@
 package poll
 
 import (
+	"crypto/tls"
 	"errors"
 	"io"
 	"net"
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"mooring/proxy/internal/world"
 )
 
 // A Socket is a connection whose reads and writes never wait.
 type Socket struct {
 	fd      int
 	poller  *Poller
-	watched Readiness
+	watched readiness
 	bridge  *bridge
+	secure  *secure
 }
 
-// Adopt takes a connection over from the Go runtime. TCP and Unix sockets are
-// used directly; any other kind, such as TLS, through a bridge.
+// Adopt takes a connection over from the Go runtime. TCP and Unix sockets are used
+// directly, and so is TLS over UnderTLS; any other kind through a bridge.
 // On an error, conn is still the caller's.
 func Adopt(conn net.Conn) (*Socket, error) {
 	var direct syscall.Conn
@@ -27,6 +31,11 @@ func Adopt(conn net.Conn) (*Socket, error) {
 		direct = c
 	case *net.UnixConn:
 		direct = c
+	case *tls.Conn:
+		if under, ok := c.NetConn().(*transport); ok {
+			return adoptSecure(c, under)
+		}
+		return startBridge(conn)
 	default:
 		return startBridge(conn)
 	}
@@ -44,6 +53,15 @@ func Adopt(conn net.Conn) (*Socket, error) {
 	return s, nil
 }
 
+func adoptSecure(conn *tls.Conn, under *transport) (*Socket, error) {
+	s, err := Adopt(under.Conn)
+	if err == nil {
+		under.fd, under.adopted = s.fd, true
+		s.secure = &secure{socket: s, conn: conn, under: under, unread: true}
+	}
+	return s, err
+}
+
 // Headroom returns the process's limit on descriptors, and the most that were left
 // when the socket got its own. They are handed out lowest first, so all below it were taken.
 func (s *Socket) Headroom() (left, limit int) {
@@ -53,8 +71,33 @@ func (s *Socket) Headroom() (left, limit int) {
 	return limit - s.fd - 1, limit
 }
 
+// LimitBuffers bounds what the kernel keeps for the socket, which a container's memory limit includes.
+func (s *Socket) LimitBuffers(size int) {
+	if s.bridge != nil {
+		s.bridge.limitBuffers(size)
+		return
+	}
+	_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_RCVBUF, size)
+	_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUF, size)
+}
+
+// Attach names the handler of a socket that has been added to a Poller.
+func (s *Socket) Attach(handler world.Handler) {
+	if s.secure != nil {
+		s.secure.handler, handler = handler, s.secure
+	}
+	s.poller.handlers[s.fd] = handler
+}
+
 // Watch sets what the socket's handler is told of.
-func (s *Socket) Watch(what Readiness) error {
+func (s *Socket) Watch(what world.Readiness) error {
+	if s.secure != nil {
+		return s.secure.watch(what)
+	}
+	return s.watch(what)
+}
+
+func (s *Socket) watch(what readiness) error {
 	if what == s.watched {
 		return nil
 	}
@@ -65,8 +108,14 @@ func (s *Socket) Watch(what Readiness) error {
 
 // Read returns 0 and no error when there is nothing to read yet.
 func (s *Socket) Read(p []byte) (int, error) {
+	if s.secure != nil {
+		return s.secure.read(p)
+	}
 	n, err := receive(s.fd, p)
 	if n == 0 && err == nil {
+		if s.bridge != nil && s.bridge.broken.Load() {
+			return 0, unix.ECONNRESET
+		}
 		return 0, io.EOF
 	}
 	return max(n, 0), unlessWouldBlock(err)
@@ -74,6 +123,9 @@ func (s *Socket) Read(p []byte) (int, error) {
 
 // Write takes as much of p as the kernel has room for, which may be nothing.
 func (s *Socket) Write(p []byte) (int, error) {
+	if s.secure != nil {
+		return s.secure.write(p)
+	}
 	n, err := send(s.fd, p)
 	return max(n, 0), unlessWouldBlock(err)
 }
@@ -86,12 +138,18 @@ func unlessWouldBlock(err error) error {
 }
 
 // CloseWrite tells the peer that nothing more will be sent.
-func (s *Socket) CloseWrite() { _ = unix.Shutdown(s.fd, unix.SHUT_WR) }
+func (s *Socket) CloseWrite() {
+	if s.secure != nil {
+		s.secure.closeWrite()
+	} else {
+		_ = unix.Shutdown(s.fd, unix.SHUT_WR)
+	}
+}
 
-// Close closes the socket. What has been written is still delivered.
+// Close closes the socket. What has been written is still delivered, though over UnderTLS only as far as the kernel has it.
 func (s *Socket) Close() {
 	if s.poller != nil {
-		_ = s.Watch(0)
+		_ = s.watch(0)
 		s.poller.handlers[s.fd] = nil
 	}
 	if s.bridge != nil {

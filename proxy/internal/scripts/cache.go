@@ -22,19 +22,50 @@ const maxServers = 16
 type Script struct {
 	Body    string
 	sha     string
-	servers []string
+	pinned  bool // it came by SCRIPT LOAD, so its users count on no server evicting it
+	servers []server
 	queue   *list.List
 	place   *list.Element
 }
 
-// LoadedOn reports whether the process with this run ID has been given the script.
-func (s *Script) LoadedOn(runID string) bool { return slices.Contains(s.servers, runID) }
+// A Standing is what one server has of a script.
+type Standing uint8
 
-// NoteLoaded records that the process with this run ID has the script.
-func (s *Script) NoteLoaded(runID string) {
-	if !s.LoadedOn(runID) {
-		s.servers = append(s.servers[max(0, len(s.servers)-maxServers+1):], runID)
+// The standings.
+const (
+	Missing Standing = iota
+	// Evictable is a pinned script that the server was given by EVAL. Redis 7.4 and
+	// Valkey keep only 500 such scripts, and a later SCRIPT LOAD does not change that.
+	Evictable
+	Loaded
+)
+
+type server struct {
+	runID    string
+	standing Standing
+}
+
+// On says what the process with this run ID has of the script.
+func (s *Script) On(runID string) Standing {
+	if i := slices.IndexFunc(s.servers, func(each server) bool { return each.runID == runID }); i >= 0 {
+		return s.servers[i].standing
 	}
+	return Missing
+}
+
+// Pinned reports whether the script has to be given to a server by SCRIPT LOAD.
+func (s *Script) Pinned() bool { return s.pinned }
+
+// NoteGiven records that the process with this run ID has been given the script, by SCRIPT LOAD or else by EVAL.
+func (s *Script) NoteGiven(runID string, byLoad bool) {
+	if s.On(runID) != Missing {
+		return
+	}
+	given := server{runID, Loaded}
+	if s.pinned && !byLoad {
+		given.standing = Evictable
+	}
+	s.servers = append(s.servers[max(0, len(s.servers)-maxServers+1):], given)
 }
 
 // A Cache keeps the scripts most recently used. Those only ever sent whole go
@@ -63,7 +94,8 @@ func (c *Cache) Add(body []byte, named bool, runID string) {
 		c.bySHA[s.sha], c.byBody[s.Body] = s, s
 		c.bytes += len(body)
 	}
-	s.NoteLoaded(runID)
+	s.pinned = s.pinned || named
+	s.NoteGiven(runID, named)
 	c.touch(s, named)
 }
 

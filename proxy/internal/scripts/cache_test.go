@@ -22,7 +22,7 @@ func TestFloodDoesNotEvictScriptsCalledByHash(t *testing.T) {
 	if c.bytes > MaxBytes {
 		t.Errorf("%d bytes are kept", c.bytes)
 	}
-	if s := c.Find([]byte(sha)); s == nil || !s.LoadedOn("a") || s.LoadedOn("b") {
+	if s := c.Find([]byte(sha)); s == nil || s.On("a") != Loaded || s.On("b") != Missing {
 		t.Errorf("got %+v", s)
 	}
 	c.Flush()

@@ -9,6 +9,8 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
+	"maps"
 	"net"
 	"slices"
 	"strings"
@@ -18,20 +20,23 @@ import (
 	"mooring/internal/resp"
 )
 
-const maxReply = 32 << 20
-
 // A Target is the process that a connection must reach.
 type Target struct {
 	Addr, RunID string
 	Master      bool // it must also say that it is a master
+	// EvenBusy accepts a server that cannot say who it is because a script keeps it busy.
+	EvenBusy bool
 }
 
 // A Dialer holds the sidecar's own way into Redis.
 type Dialer struct {
-	TLS     func(addr string) *tls.Config
-	Timeout time.Duration
+	TLS func(addr string) *tls.Config
+	// UnderTLS, if set, wraps the connection that TLS runs over.
+	UnderTLS func(net.Conn) net.Conn
+	Timeout  time.Duration
 
-	login atomic.Pointer[login]
+	login   atomic.Pointer[login]
+	renamed atomic.Pointer[map[string]string]
 }
 
 type login struct {
@@ -45,31 +50,15 @@ func (d *Dialer) SetLogin(username string, passwords []string) {
 	d.login.Store(&login{username: username, passwords: slices.Clone(passwords)})
 }
 
-// Identity is what a server said when a connection was opened.
-type Identity struct {
-	// ClientID is the server's name for the connection; empty if it would not say.
-	ClientID string
-	// Standing is the server's role and whom it follows. A failover changes it.
-	Standing string
-	// Version is its redis_version.
-	Version string
+// SetRenamed maps upper-case commands to the names that Redis knows them by.
+func (d *Dialer) SetRenamed(renamed map[string]string) {
+	renamed = maps.Clone(renamed)
+	d.renamed.Store(&renamed)
 }
 
-// A Conn is a connection to a verified process, logged in as the sidecar.
-type Conn struct {
-	net.Conn
-	Identity
-	reader *resp.Reader
-}
-
-// A ReplyError is an error reply.
-type ReplyError string
-
-func (r ReplyError) Error() string { return string(r) }
-
-// Visit connects to the target and runs talk, all within the Dialer's timeout.
-// On success the connection is the caller's, with no deadline.
-func (d *Dialer) Visit(ctx context.Context, target Target, talk func(*Conn) error) (*Conn, error) {
+// Dial connects to the target and runs talk, all within the Dialer's timeout.
+// On success the socket is the caller's, with no deadline.
+func (d *Dialer) Dial(ctx context.Context, target Target, talk func(*Conn) error) (net.Conn, *Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, d.Timeout)
 	defer cancel()
 	dialer := net.Dialer{KeepAliveConfig: net.KeepAliveConfig{
@@ -77,22 +66,19 @@ func (d *Dialer) Visit(ctx context.Context, target Target, talk func(*Conn) erro
 	}}
 	plain, err := dialer.DialContext(ctx, "tcp", target.Addr)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	stop := context.AfterFunc(ctx, func() { _ = plain.Close() })
-	c := &Conn{Conn: d.secure(plain, target.Addr)}
-	c.reader = resp.NewReader(c.Conn, resp.Limits{Bytes: maxReply})
-	if err = d.identify(c, target); err == nil && talk != nil {
-		err = talk(c)
-	}
+	socket := d.secure(plain, target.Addr)
+	c, err := d.Greet(socket, target, talk)
 	if !stop() {
 		err = fmt.Errorf("no answer within %v", d.Timeout)
 	}
 	if err != nil {
 		_ = plain.Close()
-		return nil, err
+		return nil, nil, err
 	}
-	return c, nil
+	return socket, c, nil
 }
 
 func (d *Dialer) secure(plain net.Conn, addr string) net.Conn {
@@ -107,19 +93,37 @@ func (d *Dialer) secure(plain net.Conn, addr string) net.Conn {
 		config = config.Clone()
 		config.ServerName, _, _ = net.SplitHostPort(addr)
 	}
+	if d.UnderTLS != nil {
+		plain = d.UnderTLS(plain)
+	}
 	return tls.Client(plain, config)
 }
 
-func (d *Dialer) identify(c *Conn, target Target) error {
-	if err := d.login.Load().authenticate(c); err != nil {
-		return err
+// Greet logs in on an open stream, checks that it leads to the target, and runs talk.
+func (d *Dialer) Greet(stream io.ReadWriter, target Target, talk func(*Conn) error) (*Conn, error) {
+	c := &Conn{writer: stream, reader: resp.NewReader(stream, resp.Limits{Bytes: maxReply})}
+	if renamed := d.renamed.Load(); renamed != nil {
+		c.renamed = *renamed
 	}
+	if err := d.login.Load().authenticate(c); err != nil {
+		return nil, err
+	}
+	if err := c.identify(target); err != nil {
+		return nil, err
+	}
+	return c, talk(c)
+}
+
+func (c *Conn) identify(target Target) error {
 	replies, err := c.Ask(resp.NewCommand("INFO"), resp.NewCommand("CLIENT", "ID"))
 	if err != nil {
 		return err
 	}
-	if replies[0].IsError() {
-		return fmt.Errorf("INFO was refused: %s", replies[0].Text)
+	if refusal := ReplyError(replies[0].Text); replies[0].IsError() {
+		if c.Unverified = refusal.Busy() && target.EvenBusy; c.Unverified {
+			return nil
+		}
+		return fmt.Errorf("INFO was refused: %w", refusal)
 	}
 	info := replies[0].String()
 	field := func(name string) string {
@@ -134,7 +138,8 @@ func (d *Dialer) identify(c *Conn, target Target) error {
 		return errors.New("it is a replica now")
 	}
 	c.Standing = field("role") + " " + field("master_host") + " " + field("master_port")
-	c.Version = field("redis_version")
+	c.Version, c.History, c.Continues = field("redis_version"), field("master_replid"), field("master_replid2")
+	c.GoodReplicas, c.NeedsReplicas = resp.ParseInt([]byte(field("min_slaves_good_slaves")))
 	if replies[1].Kind == ':' {
 		c.ClientID = replies[1].String()
 	}
@@ -150,54 +155,14 @@ func (l *login) authenticate(c *Conn) error {
 		if l.username != "" {
 			auth = []string{"AUTH", l.username, l.passwords[index]}
 		}
-		replies, err := c.Ask(resp.NewCommand(auth...))
-		if err != nil {
-			return err
-		}
-		if !replies[0].IsError() {
+		var refusal ReplyError
+		switch err := c.Must(resp.NewCommand(auth...)); {
+		case err == nil:
 			l.lastGood.Store(int64(index))
 			return nil
+		case !errors.As(err, &refusal) || refusal.TurnedAway():
+			return err
 		}
 	}
 	return nil
 }
-
-// Ask sends commands together and returns their replies, error replies included.
-func (c *Conn) Ask(commands ...resp.Command) ([]resp.Value, error) {
-	var batch []byte
-	for _, cmd := range commands {
-		batch = append(batch, cmd...)
-	}
-	if _, err := c.Write(batch); err != nil {
-		return nil, err
-	}
-	replies := make([]resp.Value, len(commands))
-	for i := range replies {
-		frame, err := c.reader.ReadReply()
-		if err != nil {
-			if i > 0 && replies[0].IsError() {
-				// A full or protected server says why, then hangs up.
-				err = errors.New(replies[0].String())
-			}
-			return nil, err
-		}
-		if replies[i], err = resp.Decode(frame); err != nil {
-			return nil, err
-		}
-	}
-	return replies, nil
-}
-
-// Must is Ask for commands that all have to succeed. An error reply comes back as a ReplyError.
-func (c *Conn) Must(commands ...resp.Command) error {
-	replies, err := c.Ask(commands...)
-	for _, reply := range replies {
-		if reply.IsError() {
-			return ReplyError(reply.Text)
-		}
-	}
-	return err
-}
-
-// Unread returns what arrived after the last reply.
-func (c *Conn) Unread() []byte { return c.reader.Buffered() }

@@ -1,0 +1,69 @@
+package session
+
+import (
+	"bytes"
+	"strings"
+
+	"mooring/internal/resp"
+	"mooring/proxy/internal/commands"
+	"mooring/proxy/internal/links"
+	"mooring/proxy/internal/upstream"
+)
+
+// A replica lets a script start, and no write of it through. But a script can return any
+// reply, so it counts as refused only if Redis's words and the server's role both say so.
+
+func saysReadOnly(reply []byte) bool {
+	return reply[0] == '-' && (bytes.Contains(reply, []byte("READONLY You can't write against a read only replica")) ||
+		bytes.Contains(reply, []byte("on readonly replica")))
+}
+
+// saysNoData reports whether these are the words of a server that lets no script start: it is loading, or a stale replica.
+func saysNoData(reply []byte) bool {
+	return resp.HasPrefix(reply, "-MASTERDOWN Link with MASTER is down") ||
+		resp.HasPrefix(reply, "-LOADING ") && bytes.Contains(reply, []byte(" is loading the dataset in memory"))
+}
+
+// sawReplica reports whether a script, or one in a transaction, says that it ran on a replica.
+func sawReplica(r *request) bool {
+	says := func(reply []byte) bool { return saysReadOnly(reply) || saysNoData(reply) }
+	if r.spec.Kind != commands.Exec {
+		return says(r.reply)
+	}
+	var scanner resp.ReplyScanner
+	for _, _, results, _ := resp.Cut(r.reply); len(results) > 0; {
+		size, whole, _ := scanner.Scan(results)
+		if !whole || says(results[:size]) {
+			return whole
+		}
+		results = results[size:]
+	}
+	return false
+}
+
+// askRole finds out whether the server that ran such scripts is a replica, and reports whether that has to be waited for.
+func (s *Session) askRole() bool {
+	for r := s.answered.head; r != nil && !s.wait.askingRole; r = r.next {
+		if srv := r.demoted; srv != nil {
+			s.wait.askingRole = true
+			srv.Look(func(seen upstream.Identity) { s.learnRole(srv, strings.HasPrefix(seen.Standing, "slave ")) })
+		}
+	}
+	return s.wait.askingRole
+}
+
+// learnRole leaves the scripts to their markers unless the server is a replica.
+func (s *Session) learnRole(srv *links.Server, isReplica bool) {
+	defer s.contain()
+	s.wait.askingRole = false
+	s.host.Wake()
+	for r := s.answered.head; r != nil; r = r.next {
+		if r.demoted != srv {
+			continue
+		}
+		if r.demoted = nil; isReplica {
+			r.outcome, r.attempts = refused, r.attempts[:len(r.attempts)-1]
+			s.backOff(srv, "as a replica")
+		}
+	}
+}

@@ -1,0 +1,7 @@
+//go:build soak
+
+package sim
+
+import "testing"
+
+func TestSoakSeeds(t *testing.T) { playSeeds(t, 1000, 20_000) }
