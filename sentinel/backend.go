@@ -82,6 +82,9 @@ func (b backend) Sync(ctx context.Context, request []byte) ([]byte, error) {
 		m.Sync(ticket, view)
 		return nil
 	})
+	if view.HandingOver && reply.View.Believes {
+		b.settle(ctx, view.Name)
+	}
 	return wire.View(reply.View), err
 }
 

@@ -56,7 +56,14 @@ func (c *Conf) Config(refusedAfter time.Duration, confirmations int) Config {
 		settings := &c.file.state.Masters[i].Settings
 		settings.RefusedAfter, settings.Confirmations = refusedAfter, confirmations
 	}
-	return Config{Passwords: c.Server.Passwords(), conf: c.file}
+	return Config{Passwords: c.Server.Passwords(), LoginHint: "sentinel auth-user and auth-pass", conf: c.file, source: c.Server.SourceAddr}
+}
+
+// SetUnreachableAfter gives the masters of the file that setting. It has to come before Start.
+func (c *Conf) SetUnreachableAfter(limit time.Duration) {
+	for i := range c.file.state.Masters {
+		c.file.state.Masters[i].Settings.UnreachableAfter = limit
+	}
 }
 
 // confFile is a sentinel.conf in the role of the store. What it loads, settings

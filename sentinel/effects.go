@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"mooring/sentinel/internal/core"
+	"mooring/sentinel/internal/health"
 	"mooring/sentinel/internal/link"
 	"mooring/sentinel/internal/wire"
 )
@@ -19,6 +20,7 @@ const (
 	peerTimeout       = 2 * time.Second
 	leastRedisTimeout = 2 * time.Second
 	resolveTimeout    = 15 * time.Second
+	maxRefusals       = 1024
 	// crashExitCode is Redis Sentinel's, for SIMULATE-FAILURE.
 	crashExitCode = 99
 )
@@ -36,6 +38,13 @@ func (s *Sentinel) carryOut(effect core.Effect) {
 		if node := s.links[e.Link]; node != nil {
 			node.Send(e)
 		}
+	case core.Knock:
+		if node := s.links[e.Link]; node != nil {
+			s.workers.Go(func() {
+				acknowledged := node.Knock(e.Timeout)
+				s.step(func(m *core.Machine) { m.Knocked(e.Link, acknowledged) })
+			})
+		}
 	case core.Ask:
 		access := s.peerAccess()
 		s.workers.Go(func() { s.ask(e, access) })
@@ -45,7 +54,7 @@ func (s *Sentinel) carryOut(effect core.Effect) {
 			delete(s.replies, e.Ticket)
 		}
 	case core.Save:
-		s.workers.Go(func() { s.save(e.State) })
+		s.workers.Go(func() { s.save(e) })
 	case core.Resolve:
 		s.workers.Go(func() { s.resolve(e.Host) })
 	case core.Broadcast:
@@ -60,6 +69,11 @@ func (s *Sentinel) carryOut(effect core.Effect) {
 		if s.config.OnRoute != nil {
 			s.config.OnRoute(e.Name, e.Route)
 		}
+	case core.Settle:
+		s.workers.Go(func() {
+			s.settle(s.ctx, e.Name)
+			s.step(func(m *core.Machine) { m.Settled(e.Name) })
+		})
 	case core.Event:
 		s.log.event(e)
 		s.port.Announce(e)
@@ -74,16 +88,24 @@ func (s *Sentinel) carryOut(effect core.Effect) {
 	}
 }
 
+func (s *Sentinel) settle(ctx context.Context, master string) {
+	if s.config.OnSettle != nil {
+		ctx, cancel := context.WithTimeout(ctx, core.SettleLimit)
+		defer cancel()
+		s.config.OnSettle(ctx, master)
+	}
+}
+
 func (s *Sentinel) clientName() string { return "sentinel-" + s.id[:min(len(s.id), 8)] }
 
 func (s *Sentinel) dial(dial core.Dial) {
 	settings := dial.Settings
 	access := link.Access{
-		TLS: s.config.RedisTLS, User: settings.User, Renamed: settings.Renamed,
+		TLS: s.config.RedisTLS, Source: s.config.source, LoginHint: s.config.LoginHint, User: settings.User, Renamed: settings.Renamed,
 		Passwords:  slices.DeleteFunc([]string{settings.Password, settings.OtherPassword}, func(p string) bool { return p == "" }),
 		ClientName: s.clientName(), Timeout: max(settings.DownAfter, leastRedisTimeout),
 	}
-	node := link.NewNode(s.ctx, dial, access, linkObserver{s, dial.Link})
+	node := link.NewNode(s.ctx, dial, access, linkObserver{s, dial.Link, dial.Addr})
 	s.links[dial.Link] = node
 	s.workers.Go(node.Run)
 }
@@ -92,10 +114,11 @@ func (s *Sentinel) dial(dial core.Dial) {
 type linkObserver struct {
 	*Sentinel
 	link core.LinkID
+	addr core.Addr
 }
 
 func (o linkObserver) Up(localHost string) {
-	o.step(func(m *core.Machine) { m.LinkUp(o.link, localHost) })
+	o.step(func(m *core.Machine) { m.LinkUp(o.link, reachableAt(localHost, o.config.ListenAddrs)) })
 }
 
 func (o linkObserver) Replied(op core.Op, result core.Result) {
@@ -112,15 +135,31 @@ func (o linkObserver) NotListening(refusal string) {
 	o.step(func(m *core.Machine) { m.NotListening(o.link, refusal) })
 }
 
-func (o linkObserver) Down(refused bool, problem string) {
+// LoginRefused warns at once, and once: until a node has been reached, the machine says nothing of it.
+func (o linkObserver) LoginRefused(problem string) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	switch {
+	case problem == "":
+		delete(o.refusals, o.addr)
+	case problem != o.refusals[o.addr]:
+		if len(o.refusals) >= maxRefusals {
+			clear(o.refusals)
+		}
+		o.refusals[o.addr] = problem
+		o.log.add(slog.LevelWarn, "node "+o.addr.String()+": "+problem)
+	}
+}
+
+func (o linkObserver) Down(failure health.Failure, problem string) {
 	o.step(func(m *core.Machine) {
 		delete(o.links, o.link)
-		m.LinkDown(o.link, refused, problem)
+		m.LinkDown(o.link, failure, problem)
 	})
 }
 
 func (s *Sentinel) peerAccess() link.Access {
-	access := link.Access{TLS: s.config.PeerTLS, Passwords: s.config.Passwords, ClientName: s.clientName(), Timeout: peerTimeout}
+	access := link.Access{TLS: s.config.PeerTLS, Source: s.config.source, Passwords: s.config.Passwords, ClientName: s.clientName(), Timeout: peerTimeout}
 	if settings := s.machine.Settings(); settings.PeerPassword != "" {
 		access.User, access.Passwords = settings.PeerUser, []string{settings.PeerPassword}
 	}
@@ -135,9 +174,12 @@ func (s *Sentinel) ask(ask core.Ask, access link.Access) {
 	s.step(func(m *core.Machine) { m.Answered(ask.View.Name, ask.Peer, answer) })
 }
 
-func (s *Sentinel) save(state core.State) {
-	problem := ""
-	if err := s.store.Save(state); err != nil {
+func (s *Sentinel) save(save core.Save) {
+	write, problem := s.store.Save, ""
+	if save.Routine && s.config.conf != nil {
+		write = s.config.conf.Rehearse // It is its operator's file too, and stays as it is.
+	}
+	if err := write(save.State); err != nil {
 		problem = err.Error()
 	}
 	s.step(func(m *core.Machine) { m.Stored(problem) })

@@ -3,6 +3,8 @@ package sentinel
 import (
 	"context"
 	"log/slog"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,15 +19,17 @@ const (
 
 // logQueue keeps a log that nobody reads from stopping the monitoring.
 type logQueue struct {
-	logger     *slog.Logger
+	logger *slog.Logger
+	// asSentinel logs every event as Redis Sentinel does.
+	asSentinel bool
 	records    chan slog.Record
 	dropped    atomic.Int64
 	stop, done chan struct{}
 	stopOnce   sync.Once
 }
 
-func newLogQueue(logger *slog.Logger) *logQueue {
-	q := &logQueue{logger: logger, records: make(chan slog.Record, logQueueLength), stop: make(chan struct{}), done: make(chan struct{})}
+func newLogQueue(logger *slog.Logger, asSentinel bool) *logQueue {
+	q := &logQueue{logger: logger, asSentinel: asSentinel, records: make(chan slog.Record, logQueueLength), stop: make(chan struct{}), done: make(chan struct{})}
 	go q.run()
 	return q
 }
@@ -60,11 +64,20 @@ func (q *logQueue) add(level slog.Level, text string, attrs ...slog.Attr) {
 	}
 }
 
-// event logs in Redis Sentinel's words, which runbooks search for.
+// retold are the starts of the events that a note says better, or that are steps of what one says.
+var retold = strings.Fields(`+sdown +odown -odown +new-epoch +try-failover +vote-for-leader +elected-leader +failover-state-
+	+selected-slave +promoted-slave +config-update-from +switch-master -failover-abort- +role-change -role-change
+	+convert-to-slave +fix-slave-config +slave-reconf-inprog +slave-reconf-sent`)
+
+// event logs in Redis Sentinel's words. Runbooks search for those where it has been replaced.
 func (q *logQueue) event(event core.Event) {
 	level := slog.LevelInfo
-	if event.Important {
+	switch {
+	case q.asSentinel && event.Important, event.Name == "+tilt", event.Name == "+failover-end-for-timeout":
 		level = slog.LevelWarn
+	case q.asSentinel:
+	case slices.ContainsFunc(retold, func(start string) bool { return strings.HasPrefix(event.Name, start) }):
+		level = slog.LevelDebug
 	}
 	q.add(level, event.Name+" "+event.Payload)
 }

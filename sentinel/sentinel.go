@@ -34,11 +34,13 @@ type Sentinel struct {
 	workers sync.WaitGroup
 
 	// mu guards the machine and all below it. Nothing waits while it is held.
-	mu         sync.Mutex
-	machine    *core.Machine
-	timer      *time.Timer
-	links      map[core.LinkID]*link.Node
-	replies    map[core.Ticket]chan core.Reply
+	mu      sync.Mutex
+	machine *core.Machine
+	timer   *time.Timer
+	links   map[core.LinkID]*link.Node
+	replies map[core.Ticket]chan core.Reply
+	// refusals holds what was last logged of each node that refuses the login.
+	refusals   map[core.Addr]string
 	lastTicket core.Ticket
 	gossip     Gossip
 	// stepped, if anyone waits on it, is closed after the next step.
@@ -55,13 +57,14 @@ func Start(config Config) (*Sentinel, error) {
 	}
 	s := &Sentinel{
 		config: config, id: state.ID, store: store, started: time.Now(),
-		machine: core.New(state, rand.Int64N),
-		links:   map[core.LinkID]*link.Node{},
-		replies: map[core.Ticket]chan core.Reply{},
+		machine:  core.New(state, rand.Int64N),
+		links:    map[core.LinkID]*link.Node{},
+		replies:  map[core.Ticket]chan core.Reply{},
+		refusals: map[core.Addr]string{},
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.port = newPort(config, backend{s})
-	s.log = newLogQueue(config.Logger)
+	s.log = newLogQueue(config.Logger, config.conf != nil)
 	s.mu.Lock()
 	s.timer = time.AfterFunc(time.Hour, s.tick)
 	s.mu.Unlock()
@@ -122,6 +125,12 @@ func (s *Sentinel) Status() Status {
 	defer s.mu.Unlock()
 	s.machine.Advance(time.Since(s.started))
 	return s.machine.Status()
+}
+
+// Unreplicated says that no replica gets the writes which are sent to this master. Unless most
+// of the nodes or enough of the voters answer at once, the route then holds commands.
+func (s *Sentinel) Unreplicated(master string) {
+	s.step(func(m *core.Machine) { m.Unreplicated(master) })
 }
 
 // Leave gives up voting and says goodbye, within the context's time. Routes

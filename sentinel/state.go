@@ -1,14 +1,18 @@
 package sentinel
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/hex"
 	"errors"
 	"slices"
+	"time"
 
 	"mooring/sentinel/internal/core"
 	"mooring/sentinel/internal/statefile"
 )
+
+const storeEvery = 10 * time.Second
 
 // store keeps the state across restarts. Save is never called concurrently,
 // and returns only once the state is on disk.
@@ -43,6 +47,7 @@ func openStore(config Config) (store, core.State, error) {
 	} else {
 		state.Settings, state.Masters = config.Settings, applySettings(state.Masters, config.Masters)
 	}
+	state.Settings.StoreEvery = cmp.Or(config.Settings.StoreEvery, storeEvery)
 	return opened, state, nil
 }
 

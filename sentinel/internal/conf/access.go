@@ -25,6 +25,40 @@ type Access struct {
 	IdleTimeout time.Duration
 
 	allChannels bool
+	// renamed maps a word to the command that it now stands for, or to nothing.
+	renamed map[string]string
+}
+
+// Command returns the command that a client means by a word, after the
+// rename-command lines. It is empty for a name that has been taken away.
+func (a *Access) Command(word string) string {
+	if command, changed := a.renamed[strings.ToLower(word)]; changed {
+		return command
+	}
+	return word
+}
+
+// rename quotes neither name in its errors: the new one is as good as a password.
+func (a *Access) rename(values []string) error {
+	if err := want(values, 2); err != nil {
+		return err
+	}
+	command := acl.Lookup(a.Command(values[0]))
+	if command == nil || command.Name != command.Parent() {
+		return errors.New("a Sentinel has no such command; for one of Redis's, write sentinel rename-command")
+	}
+	if a.renamed == nil {
+		a.renamed = map[string]string{}
+	}
+	a.renamed[strings.ToLower(values[0])] = ""
+	if values[1] == "" {
+		return nil
+	}
+	if acl.Lookup(a.Command(values[1])) != nil {
+		return errors.New("another command has the new name")
+	}
+	a.renamed[strings.ToLower(values[1])] = command.Name
+	return nil
 }
 
 // DefaultAccess has Redis Sentinel's defaults, and a default user with these passwords.

@@ -27,24 +27,32 @@ func explain(path string, err error) error {
 	return fmt.Errorf("cannot rewrite %s: %w", path, err)
 }
 
+// writeDraft writes the text beside the file, and returns the name that it has there.
+func writeDraft(path, text string) (string, error) {
+	draft, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*.tmp")
+	if err != nil {
+		return "", err
+	}
+	err = inheritAccess(draft, path)
+	if err == nil {
+		_, err = draft.WriteString(text)
+	}
+	if err = errors.Join(err, draft.Sync(), draft.Close()); err != nil {
+		_ = os.Remove(draft.Name())
+	}
+	return draft.Name(), err
+}
+
 func writeAndRename(path, text string) error {
-	dir := filepath.Dir(path)
-	temp, err := os.CreateTemp(dir, "."+filepath.Base(path)+".*.tmp")
+	draft, err := writeDraft(path, text)
 	if err != nil {
 		return err
 	}
-	defer os.Remove(temp.Name())
-	err = inheritAccess(temp, path)
-	if err == nil {
-		_, err = temp.WriteString(text)
-	}
-	if err = errors.Join(err, temp.Sync(), temp.Close()); err != nil {
+	if err := os.Rename(draft, path); err != nil {
+		_ = os.Remove(draft)
 		return err
 	}
-	if err := os.Rename(temp.Name(), path); err != nil {
-		return err
-	}
-	parent, err := os.Open(dir)
+	parent, err := os.Open(filepath.Dir(path))
 	if err != nil {
 		return err
 	}

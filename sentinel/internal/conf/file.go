@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -166,4 +167,17 @@ func (f *File) Save(state core.State) error {
 	}
 	f.text = text
 	return replaceFile(f.Path, text)
+}
+
+// Rehearse reports whether Save would find room and the right to write, and changes nothing.
+func (f *File) Rehearse(state core.State) error {
+	text, err := f.rewrite(state)
+	if err != nil {
+		return err
+	}
+	draft, err := writeDraft(f.Path, text)
+	if err == nil {
+		err = os.Remove(draft)
+	}
+	return explain(f.Path, err)
 }

@@ -157,6 +157,19 @@ func TestAReadOnlyFileIsLeftAloneWithAClearMessage(t *testing.T) {
 	same(t, len(must(os.ReadDir(filepath.Dir(path)))(t)), 1)
 }
 
+func TestARehearsalChangesNothingAndFailsAsARewriteWould(t *testing.T) {
+	path := write(t, "sentinel.conf", sample(t))
+	file, state := load(t, path)
+	state.CurrentEpoch++
+	same(t, file.Rehearse(state), nil)
+	same(t, os.Chmod(path, 0o444), nil)
+	if err := file.Rehearse(state); err == nil || !strings.Contains(err.Error(), "read-only") {
+		t.Errorf("got %v", err)
+	}
+	same(t, string(must(os.ReadFile(path))(t)), sample(t))
+	same(t, len(must(os.ReadDir(filepath.Dir(path)))(t)), 1)
+}
+
 func TestAFailedRewriteNamesItsCause(t *testing.T) {
 	for cause, want := range map[syscall.Errno]string{
 		syscall.EBUSY: "mount its directory instead", syscall.EROFS: "read-only", syscall.ENOSPC: "is full",

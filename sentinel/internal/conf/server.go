@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"maps"
+	"net/netip"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -22,7 +23,9 @@ type Server struct {
 	// Port and TLSPort are 0 for none.
 	Port, TLSPort int
 	// Bind has * for all IPv4 and ::* for all IPv6 addresses. A leading - makes one optional.
-	Bind           []string
+	Bind []string
+	// SourceAddr is the local address of connections to Redis and to peers, if it is not left to the system.
+	SourceAddr     netip.Addr
 	UnixSocket     string
 	UnixSocketMode fs.FileMode
 
@@ -33,9 +36,11 @@ type Server struct {
 	Supervised bool
 	Password   string
 
-	CAFile, CertFile, KeyFile     string
-	ClientCertFile, ClientKeyFile string
-	ClientAuth                    tls.ClientAuthType
+	CAFile, CADir                  string
+	CertFile, KeyFile              string
+	KeyPassword, ClientKeyPassword string
+	ClientCertFile, ClientKeyFile  string
+	ClientAuth                     tls.ClientAuthType
 	// TLSReplication puts TLS on the links to Redis and to peers.
 	TLSReplication               bool
 	MinTLSVersion, MaxTLSVersion uint16
@@ -62,8 +67,8 @@ func (s *Server) check() error {
 		return errors.New("there is nothing to listen on: set port, tls-port or unixsocket")
 	case usesTLS && (s.CertFile == "" || s.KeyFile == ""):
 		return errors.New("TLS needs tls-cert-file and tls-key-file")
-	case usesTLS && s.CAFile == "" && (s.TLSReplication || s.ClientAuth != tls.NoClientCert):
-		return errors.New("tls-replication and tls-auth-clients need tls-ca-cert-file; join the files of a tls-ca-cert-dir into one")
+	case usesTLS && s.CAFile+s.CADir == "" && (s.TLSReplication || s.ClientAuth != tls.NoClientCert):
+		return errors.New("tls-replication and tls-auth-clients need tls-ca-cert-file or tls-ca-cert-dir")
 	case (s.ClientCertFile == "") != (s.ClientKeyFile == ""):
 		return errors.New("tls-client-cert-file and tls-client-key-file go together")
 	}
@@ -76,7 +81,7 @@ func (f *File) setters() map[string]func(string) error {
 	onOff := map[string]bool{"yes": true, "no": false}
 	return map[string]func(string) error{
 		"port": setNumber(&s.Port, 0, maxPort), "tls-port": setNumber(&s.TLSPort, 0, maxPort),
-		"unixsocket": setText(&s.UnixSocket), "unixsocketperm": s.setSocketMode,
+		"unixsocket": setText(&s.UnixSocket), "unixsocketperm": s.setSocketMode, "bind-source-addr": s.setSourceAddr,
 
 		"dir": s.setDir, "logfile": setText(&s.LogFile), "pidfile": setText(&s.PIDFile),
 		"daemonize":  setChoice(&s.Daemonize, onOff),
@@ -97,6 +102,7 @@ func (f *File) setters() map[string]func(string) error {
 		},
 
 		"tls-ca-cert-file": setText(&s.CAFile), "tls-cert-file": setText(&s.CertFile), "tls-key-file": setText(&s.KeyFile),
+		"tls-ca-cert-dir": setText(&s.CADir), "tls-key-file-pass": setText(&s.KeyPassword), "tls-client-key-file-pass": setText(&s.ClientKeyPassword),
 		"tls-client-cert-file": setText(&s.ClientCertFile), "tls-client-key-file": setText(&s.ClientKeyFile),
 		"tls-replication": setChoice(&s.TLSReplication, onOff), "tls-protocols": s.setTLSVersions,
 		"tls-auth-clients": setChoice(&s.ClientAuth, map[string]tls.ClientAuthType{
@@ -105,23 +111,16 @@ func (f *File) setters() map[string]func(string) error {
 	}
 }
 
-// unsupported are directives that would leave the process less safe than its operator thinks, if ignored.
-var unsupported = map[string]string{
-	"rename-command":           "this port's commands cannot be renamed; deny them to its users, as in: user default on >password +@all -shutdown",
-	"tls-key-file-pass":        "encrypted keys are not supported; give the key unencrypted",
-	"tls-client-key-file-pass": "encrypted keys are not supported; give the key unencrypted",
-}
-
 // meaningless matches the rest of Redis's and Valkey's directives.
 var meaningless = strings.Fields(`
 	active-* activedefrag activerehashing always-show-logo aof[-_]* append* auto-aof-* availability-zone *[-_]cpulist
-	bind-source-addr busy-reply-threshold client-*-limit cluster-* crash-* databases dbfilename disable-thp dynamic-hz
+	busy-reply-threshold client-*-limit cluster-* crash-* databases dbfilename disable-thp dynamic-hz
 	enable-* extended-redis-compatibility hash-max-* hide-user-data-from-log hll-* hz ignore-warnings io-threads*
 	jemalloc-* latency-* lazyfree-* lfu-* list-* loadmodule locale-collate log-format log-timestamp-format lua-*
 	masterauth masteruser max-new-* maxmemory* min-replicas-* min-slaves-* no-appendfsync-on-rewrite notify-keyspace-events
 	oom-score-* primaryauth primaryuser proc-title-template propagation-error-behavior proto-max-bulk-len rdb* repl-*
 	replica-* replicaof sanitize-dump-payload save set-max-* set-proc-title shutdown-* slave-* slaveof slowlog-*
-	socket-mark-id stop-writes-on-bgsave-error stream-node-* syslog-* tcp-backlog tcp-keepalive tls-ca-cert-dir tls-ciphers
+	socket-mark-id stop-writes-on-bgsave-error stream-node-* syslog-* tcp-backlog tcp-keepalive tls-ciphers
 	tls-ciphersuites tls-cluster tls-dh-params-file tls-prefer-server-ciphers tls-session-* tracking-table-max-keys zset-max-*`)
 
 func (f *File) serverDirective(l line) error {
@@ -135,8 +134,8 @@ func (f *File) serverDirective(l line) error {
 		return set(values[0])
 	case name == "bind":
 		return f.Server.setBind(values)
-	case unsupported[name] != "":
-		return errors.New(unsupported[name])
+	case name == "rename-command":
+		return f.Access.rename(values)
 	case slices.ContainsFunc(meaningless, func(pattern string) bool { return glob.Match(pattern, name) }):
 		f.Ignored = append(f.Ignored, fmt.Sprintf("%s: %.60q means nothing to Mooring and is ignored", l.where, name))
 		return nil
@@ -188,6 +187,16 @@ func (s *Server) setBind(hosts []string) error {
 		}
 	}
 	s.Bind = hosts
+	return nil
+}
+
+func (s *Server) setSourceAddr(text string) (err error) {
+	if s.SourceAddr = (netip.Addr{}); text == "" {
+		return nil
+	}
+	if s.SourceAddr, err = netip.ParseAddr(text); err != nil {
+		return fmt.Errorf("%q is not an IP address", text)
+	}
 	return nil
 }
 

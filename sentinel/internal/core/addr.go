@@ -59,11 +59,26 @@ func (a Addr) wellFormed() bool {
 
 func (a Addr) isName() bool {
 	// No top-level domain is all digits, and no name has a colon.
-	return !strings.Contains(a.Host, ":") && (strings.Count(a.Host, ".") != 3 || strings.Trim(a.Host, "0123456789.") != "")
+	dots, digitsOnly := 0, true
+	for _, c := range []byte(a.Host) {
+		switch {
+		case c == ':':
+			return false
+		case c == '.':
+			dots++
+		case c < '0' || c > '9':
+			digitsOnly = false
+		}
+	}
+	return dots != 3 || !digitsOnly
 }
 
 func (a Addr) less(b Addr) bool { return compareAddrs(a, b) < 0 }
 
 func compareAddrs(a, b Addr) int {
 	return cmp.Or(strings.Compare(a.Host, b.Host), cmp.Compare(a.Port, b.Port))
+}
+
+func (a Addr) isLoopback() bool {
+	return a.Host == "::1" || strings.HasPrefix(a.Host, "127.") && !a.isName()
 }

@@ -40,11 +40,18 @@ func (g *group) askPeers() {
 	}
 	overdue := m.now - g.helloPeriod()*3/2
 	g.compareNotes()
-	for _, p := range g.peers {
+	first, _ := g.peerIndex(m.id)
+	left := g.peersToCanvass()
+	for i := range g.peers {
+		p := g.peers[(first+i)%len(g.peers)]
+		canvassed := g.wantedSince != 0 && left > 0
+		if p.Stage == Voting && p.inTouch() {
+			left--
+		}
 		// Gossip watches sidecars that are well. Only the rest are dialled.
-		inDoubt := !p.inGossip || p.failingSince != 0 || p.Stage != Voting || max(p.helloAt, p.knownAt) < overdue
-		wanted := g.wantedSince != 0 || inDoubt
-		due := p.askedAt < g.wantedSince || wanted && m.since(p.askedAt) >= period
+		inDoubt := !p.inGossip || p.failingSince != 0 || p.Stage != Voting || p.unwritable || max(p.helloAt, p.knownAt) < overdue
+		wanted := canvassed || inDoubt
+		due := canvassed && p.askedAt < g.wantedSince || wanted && m.since(p.askedAt) >= period
 		if g.masterDown() && p.view.Leading && m.since(p.askedAt) >= leaderPatience/4 {
 			due = true
 		}
@@ -56,6 +63,14 @@ func (g *group) askPeers() {
 			g.ask(p)
 		}
 	}
+}
+
+// peersToCanvass is all of them, but in a large fleet a majority and a few more are tried first.
+func (g *group) peersToCanvass() int {
+	if g.crowd() == 1 || g.plansHandOver() || g.m.since(g.wantedSince) > ballotTimeout {
+		return len(g.peers)
+	}
+	return g.votesNeeded() + 2
 }
 
 // compareNotes asks one peer now and then while another does not answer, in
@@ -127,6 +142,7 @@ func (m *Machine) Answered(name, peerID string, answer Answer) {
 		return
 	}
 	g.merge(p, answer.View)
+	g.dropUnlisted(p, &answer.View)
 	if firstAnswer && p.view.RosterDigest != g.tally().digest && g.self.Stage == Voting {
 		p.owed = true // The first question took it for granted that the rosters match.
 	}

@@ -1,17 +1,21 @@
 package core
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"slices"
 	"time"
+
+	"mooring/sentinel/internal/lineage"
 )
 
 // coldStart lets the replication topology name the master where no fleet does.
 func (g *group) coldStart() {
 	g.dropOutdatedState()
-	misnamed := g.master != nil && g.epoch == 0 && g.runID == "" && g.master.reachable() && !g.master.info.Master
-	if g.master != nil && !misnamed {
+	open := g.master == nil ||
+		g.epoch == 0 && g.runID == "" && g.attempt == nil && (g.presumed || g.master.reachable() && !g.master.info.Master)
+	if !open {
 		return
 	}
 	master, problem := g.readTopology()
@@ -19,13 +23,15 @@ func (g *group) coldStart() {
 		g.startProblem = problem
 		return
 	}
+	acts := master.reachable() && master.info.Master
 	if g.master == nil && !g.waitedForFleet(master) {
 		g.startProblem = "listening for a fleet that already watches this replica set"
 		return
 	}
-	if master != g.master {
+	if master != g.master && (g.master == nil || acts || g.master.reachable() && !master.reachable()) {
 		g.say(slog.LevelInfo, "no fleet names a master, so the replication topology does: %s", master.announced())
 		g.switchTo(master, Config{Epoch: g.epoch}, "")
+		g.presumed = !acts
 	}
 }
 
@@ -33,12 +39,14 @@ func (g *group) coldStart() {
 // longer than a fleet takes to accept a restarted node and send it a hello,
 // and twice that for a lone master, which is how a returning one looks.
 func (g *group) waitedForFleet(master *node) bool {
-	return master.listenedFor() >= g.startWindow(master)
+	return slices.ContainsFunc(g.nodes, func(n *node) bool {
+		return (n == master || !master.current()) && n.listenedFor() >= g.startWindow(master)
+	})
 }
 
 func (g *group) startWindow(master *node) time.Duration {
 	window := g.listenWindow() * 8 / 7
-	if len(g.followersOf(master)) == 0 && master.info.RunID != g.storedRunID {
+	if master != nil && len(g.followersOf(master)) == 0 && master.info.RunID != g.storedRunID {
 		return 2 * window
 	}
 	return window
@@ -66,23 +74,37 @@ func (g *group) readTopology() (*node, string) {
 	if len(answering) == 0 {
 		return nil, "no Redis node answers" + g.firstTrouble()
 	}
+	absent := g.absentMaster(answering)
 	if len(masters) == 0 {
-		if silent > 0 {
-			return nil, "only replicas answer, and their master does not" + g.firstTrouble()
-		}
-		// All are replicas. Naming any of them lets an election find the freshest.
-		return slices.MinFunc(answering, func(a, b *node) int { return compareAddrs(a.addr, b.addr) }), ""
+		// Naming any node lets an election find the freshest.
+		return cmp.Or(absent, slices.MinFunc(answering, func(a, b *node) int { return compareAddrs(a.addr, b.addr) })), ""
 	}
 	master := slices.MaxFunc(masters, func(a, b *node) int { return len(g.followersOf(a)) - len(g.followersOf(b)) })
 	for _, rival := range masters {
 		if rival != master && !g.outranks(master, rival) {
-			return nil, fmt.Sprintf("both %s and %s are masters; make one a replica of the other", master.addr, rival.addr)
+			return nil, fmt.Sprintf("both %s and %s are masters; make one a replica of the other, or name one with `mooring failover --force --to`", master.addr, rival.addr)
 		}
 	}
-	if len(g.followersOf(master)) == 0 && (len(answering) > 1 || silent > 0) && len(master.info.Replicas) == 0 {
+	switch {
+	case len(g.followersOf(master)) > 0 || len(master.info.Replicas) > 0:
+	case absent != nil:
+		return absent, ""
+	case silent > 0 && master.listenedFor() < g.grace():
+		// It may be a former master, whose successor is slower to come back.
 		return nil, fmt.Sprintf("%s is a master without replicas, and the other nodes do not confirm it%s", master.addr, g.firstTrouble())
 	}
 	return master, ""
+}
+
+// absentMaster returns a node that does not answer, and that a replica was fed by or is configured to follow.
+func (g *group) absentMaster(answering []*node) *node {
+	for _, n := range answering {
+		if upstream := n.upstream(); upstream != nil && !upstream.current() && upstream.identity != alias &&
+			(n.info.wasFed() || upstream.name != "" || slices.Contains(g.settings.Seeds, upstream.addr)) {
+			return upstream
+		}
+	}
+	return nil
 }
 
 // outranks reports whether a rival is plainly a leftover beside the master.
@@ -97,8 +119,8 @@ func (g *group) outranks(master, rival *node) bool {
 
 func (g *group) firstTrouble() string {
 	for _, n := range g.nodes {
-		if !n.current() && n.trouble != "" {
-			return fmt.Sprintf(" (%s: %s)", n.announced(), n.trouble)
+		if trouble := cmp.Or(n.signs.Trouble(), n.infoProblem); !n.current() && trouble != "" {
+			return fmt.Sprintf(" (%s: %s)", n.announced(), trouble)
 		}
 	}
 	return ""
@@ -106,17 +128,17 @@ func (g *group) firstTrouble() string {
 
 // dropOutdatedState starts afresh when everything has restarted on new
 // addresses: no stored node answers, and the configured names lead to a
-// working replica set that has none of the stored history.
+// working replica set.
 func (g *group) dropOutdatedState() {
-	if g.started || g.master == nil || g.historySurvives() {
+	if g.started() || g.master == nil {
 		return
 	}
 	var fresh *node
 	for _, n := range g.nodes {
-		if n.stored && n.current() && n.identity != stranger {
+		if n.stored && (n.name != "" || n.current() && n.identity != stranger) {
 			return
 		}
-		if n.reachable() && n.info.Master && n.namedBySettings() && len(n.info.Replicas) > 0 {
+		if n.reachable() && n.info.Master && n.namedBySettings() && len(n.info.Replicas) > 0 && n.listenedFor() >= g.listenWindow() {
 			fresh = n
 		}
 	}
@@ -129,7 +151,7 @@ func (g *group) dropOutdatedState() {
 			g.drop(n)
 		}
 	}
-	g.master, g.runID, g.history = nil, "", History{}
+	g.master, g.runID, g.history = nil, "", lineage.History{}
 	g.peers = nil
 	g.rosterChanged()
 	g.setStage(Joining)

@@ -1,6 +1,7 @@
 package core
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"strconv"
@@ -15,15 +16,25 @@ const (
 
 // adopt takes a config that a confirmed peer has named, if it beats ours.
 func (g *group) adopt(config Config, from *peer) {
-	if config.Master.IsZero() || g.master != nil && config.Epoch < g.epoch {
+	later := g.master != nil && g.outdatedBy(&config)
+	if config.Master.IsZero() || g.master != nil && config.Epoch < g.epoch && !later {
 		return
 	}
-	named := g.nodeAt(config.Master)
+	named := g.masterOf(&config)
+	if named == nil {
+		named = g.nodeFor(config.Master, config.Name)
+	}
 	switch {
-	case g.master == nil, config.Epoch > g.epoch:
+	case g.master == nil, later:
+	case g.outdates(&config, named):
+		g.standFirm(config, from)
+		return
+	case config.Epoch > g.epoch:
 	case named == g.master:
 		g.completeConfig(config)
 		return
+	case config.Name != "" && g.master.name == "" && g.master.validAt == 0:
+		defer g.drop(g.master) // A hello gave an address that the master had left.
 	case !g.losesTo(named):
 		return
 	}
@@ -57,14 +68,25 @@ func (g *group) losesTo(rival *node) bool {
 
 // completeConfig takes what a peer knows, and a hello could not tell, of the config in force.
 func (g *group) completeConfig(config Config) {
+	if config.Origin != "" && (g.origin == "" || config.Origin < g.origin) {
+		g.origin = config.Origin // Sidecars that start together are one fleet.
+		g.m.changed()
+	}
 	switch {
 	case config.RunID == "":
-	case g.runID == "", config.RunID == g.runID && config.History.succeeds(g.history):
-		g.runID, g.history = config.RunID, config.History
-		g.m.changed()
-	case config.RunID != g.runID && g.confirmations() > 0:
+	case config.RunID != g.runID && g.runID != "" && g.confirmations() > 0:
 		g.promise(g.epoch + 1) // Only an election can say which process is meant.
+	case g.runID == "", g.attempt == nil && (config.History.Succeeds(&g.history) || g.awaitsTrust(config.RunID)):
+		// A peer that has taken a restarted master may have written to it, so the matter is settled.
+		g.runID, g.history, g.historyAt = config.RunID, config.History, g.m.now
+		g.m.changed()
 	}
+}
+
+// awaitsTrust reports whether that process is at the master's address, and not yet taken for the master.
+func (g *group) awaitsTrust(runID string) bool {
+	n := g.master
+	return runID != g.runID && n.current() && n.info.RunID == runID && n.infoAt >= g.toldAt()
 }
 
 // switchTo puts a config in force. The role is the reconfig script's argument.
@@ -73,11 +95,15 @@ func (g *group) switchTo(master *node, config Config, role string) {
 	g.epoch = max(g.epoch, config.Epoch)
 	m.raiseEpoch(g, config.Epoch)
 	g.master, g.runID, g.configAt = master, config.RunID, m.now
+	g.origin, g.objection, g.presumed, g.successor = cmp.Or(config.Origin, g.origin), "", false, nil
 	if config.RunID != "" {
 		g.history = config.History
 	}
 	master.member, master.forgotten, master.syncedRunID, master.wantInfoAfter = true, false, "", m.now
 	master.listing, master.evictAt = ListedReplica{}, 0
+	if former != master {
+		master.mark.Lag, master.mark.Lost = 0, false
+	}
 	g.deferUntil, g.retryAt, g.handOverUntil = 0, 0, 0
 	m.changed()
 	if former == nil {
@@ -89,11 +115,14 @@ func (g *group) switchTo(master *node, config Config, role string) {
 		return
 	}
 
-	g.odownSince, g.masterSeenAt, g.refusal = 0, 0, ""
+	g.odownSince, g.refusal, former.deposed = 0, "", former != master
+	if since := former.signs.SilentSince(); since != 0 && m.since(since) > g.settings.DownAfter/2 && !former.signs.Refusing() {
+		master.signs.BePatient(m.now, g.limits())
+	}
 	// A leader has just spoken to it, so any silence until now was ours alone.
-	if master.silenceProblem() != "" {
+	if master.silent() {
 		master.hangUp()
-		master.silentSince, master.refusedSince = m.now, 0
+		master.signs.Forgive(m.now)
 	}
 	master.downSince = 0
 	for _, n := range g.replicas() {

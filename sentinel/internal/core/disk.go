@@ -17,7 +17,7 @@ type disk struct {
 	version, saving, saved uint64
 	waiting                []heldReply
 	problem                string
-	failedAt               instant
+	triedAt                instant
 }
 
 type heldReply struct {
@@ -58,14 +58,15 @@ func (m *Machine) releaseReply(problem string) {
 
 func (m *Machine) saveChanges() {
 	d := &m.disk
-	if d.saved == d.version || d.saving != 0 {
+	routine := d.saved == d.version && d.problem == ""
+	if d.saving != 0 || routine && (m.settings.StoreEvery == 0 || m.since(d.triedAt) < m.settings.StoreEvery) {
 		return
 	}
-	if d.problem != "" && len(d.waiting) == 0 && m.since(d.failedAt) < saveRetry {
+	if d.problem != "" && len(d.waiting) == 0 && m.since(d.triedAt) < saveRetry {
 		return
 	}
 	d.saving = d.version
-	m.emit(Save{State: m.State()})
+	m.emit(Save{State: m.State(), Routine: routine})
 }
 
 // Stored takes the outcome of the last Save; problem is empty if it worked.
@@ -77,16 +78,16 @@ func (m *Machine) Stored(problem string) {
 	case problem == "" && d.problem != "":
 		m.note(slog.LevelInfo, "", "the state can be stored again")
 	}
-	voted := m.votes()
-	d.problem = problem
+	voted, worked := m.votes(), d.problem == ""
+	d.problem, d.triedAt = problem, m.now
 	if problem == "" {
 		d.saved = d.saving
-	} else {
-		d.failedAt = m.now
 	}
-	if voted != m.votes() {
-		for _, g := range m.groups {
+	for _, g := range m.groups {
+		if voted != m.votes() {
 			g.setStage(Joining) // Or gone, if it no longer votes.
+		} else if worked != (problem == "") {
+			g.spreadNews()
 		}
 	}
 	for len(d.waiting) > 0 && d.waiting[0].version <= d.saving {

@@ -3,41 +3,35 @@ package core
 import (
 	"fmt"
 	"log/slog"
+	"slices"
 	"time"
+
+	"mooring/sentinel/internal/lineage"
 )
 
 // wrongRoleLimit is how long a master may report itself a replica. It covers
 // the moment between a handover and its news.
 const wrongRoleLimit = 2 * time.Second
 
-// downAt is when a silent node will be called down.
-func (n *node) downAt() instant {
-	settings := &n.g.settings
-	at := n.silentSince + settings.DownAfter
-	if n.refusedSince != 0 && settings.RefusedAfter > 0 {
-		at = min(at, n.refusedSince+settings.RefusedAfter)
-	}
-	return at
+// silent reports whether it has given no sign of life for too long.
+func (n *node) silent() bool {
+	return n.signs.SilentSince() != 0 && n.signs.Down(n.g.m.now, n.g.limits())
 }
 
 // silenceProblem says why a node counts as not answering, if it does.
 func (n *node) silenceProblem() string {
 	switch {
-	case n.silentSince == 0 || n.g.m.now < n.downAt():
+	case !n.silent():
 		return ""
 	case n.addr.isName():
 		return "its name does not resolve"
-	case n.refusedSince != 0:
-		return "it refuses connections"
-	case n.trouble != "":
-		return "it gives no valid answer to PING: " + n.trouble
-	default:
-		return "it does not answer PING"
 	}
+	return n.signs.Cause()
 }
 
 // judgeNodes decides which nodes are subjectively down.
 func (g *group) judgeNodes() {
+	g.weighSigns()
 	for _, n := range g.nodes {
 		reason := n.silenceProblem()
 		if reason == "" && n.identity == stranger {
@@ -62,10 +56,13 @@ func (g *group) masterProblem() string {
 	switch {
 	case n.info.RunID == "":
 		return ""
-	case g.masterLostData():
-		return "it has restarted without the data that a replica still has"
-	case g.runID != "" && n.info.RunID != g.runID && g.confirmations() > 0:
-		return "it has restarted, and may lack confirmed writes"
+	case g.objection != "" && n.info.RunID != g.runID:
+		return g.objection
+	case n.current() && n.info.Loading && n.info.RunID != g.runID && (n.down() || m.since(n.bootedAt) > g.settings.DownAfter) &&
+		slices.ContainsFunc(g.replicas(), func(r *node) bool { return r.holding().Grade == lineage.Current }):
+		return "it has restarted and is still loading, while a replica is ready"
+	case n.info.Master && g.successor != nil:
+		return "its replicas have moved to a node that was promoted while this sidecar was away"
 	case n.parked() && n.infoAt >= g.configAt, !n.info.Master && n.infoAt-max(n.roleSince, g.configAt) > min(wrongRoleLimit, g.settings.DownAfter):
 		return "it reports that it is a replica"
 	case limit > 0 && n.rebootedAt != 0 && m.since(n.rebootedAt) > limit:
@@ -77,7 +74,7 @@ func (g *group) masterProblem() string {
 func (g *group) markDown(n *node, reason string) {
 	n.downSince = g.m.now
 	if n == g.master {
-		g.beginStory(n.silentSince)
+		g.beginStory(n.signs.SilentSince())
 		g.step(slog.LevelWarn, "master %s is down: %s", n.announced(), reason)
 	} else {
 		g.say(slog.LevelWarn, "node %s is down: %s", n.announced(), reason)
@@ -113,20 +110,20 @@ func (g *group) judgeObjectively() {
 		if m.now >= turn {
 			g.canvass(turn)
 		}
-		m.wakeIn(max(turn-m.now, busyTick))
+		m.wakeIn(max(turn-m.now, g.pace()))
 		reports = g.downReports()
 	} else {
 		g.refusal, g.elections = "", 0
 		g.warnOnChange("failover", "")
 		g.warnOnChange("voters", "")
 	}
-	odown := reports >= g.settings.Quorum
+	odown := reports >= g.quorum()
 	switch {
 	case odown && g.odownSince == 0:
 		g.odownSince = m.now
 		g.step(slog.LevelWarn, "master %s is objectively down: %d see it so, and the quorum is %d",
-			g.master.announced(), reports, g.settings.Quorum)
-		g.notify("+odown", fmt.Sprintf("%s #quorum %d/%d", g.describe(), reports, g.settings.Quorum))
+			g.master.announced(), reports, g.quorum())
+		g.notify("+odown", fmt.Sprintf("%s #quorum %d/%d", g.describe(), reports, g.quorum()))
 	case !odown && g.odownSince != 0:
 		g.odownSince = 0
 		g.notify("-odown", g.describe())

@@ -1,8 +1,6 @@
 package core
 
 import (
-	"cmp"
-	"fmt"
 	"log/slog"
 	"slices"
 )
@@ -62,13 +60,18 @@ func (g *group) enrolReplicas() {
 		if n.feedingSince == 0 {
 			n.feedingSince = g.m.now
 		}
+		// The others may be about to forget it, and would then fail over without it.
+		if g.m.since(max(n.feedingSince, n.progress.reachedAt)) > max(g.m.settings.ForgetAfter*3/4, 4*infoPeriod) {
+			n.placedAt = g.m.now
+			continue
+		}
 		knows := func(p *peer) bool {
 			return p.view.Honours > 0 && p.view.Honours <= w && slices.ContainsFunc(p.view.Nodes, func(r NodeRecord) bool {
 				return r.Addr == n.addr && r.SyncedRunID != "" && !r.NeverMaster
 			})
 		}
 		since := max(n.placedAt, n.feedingSince)
-		if !n.neverMaster && !n.confirms() && g.upheldSince(since, knows) && g.outlastsCrash(since, knows) {
+		if !n.neverMaster && !n.confirms() && g.upholders(since, knows).Majority() && g.outlastsCrash(since, knows) {
 			n.enrolledAt = g.m.now + 1
 		}
 	}
@@ -129,106 +132,4 @@ func (g *group) reaffirm() {
 	g.switchTo(g.master, Config{Epoch: a.epoch, RunID: g.runID, History: g.history}, "")
 	g.repairAfter = 0
 	g.spreadNews()
-}
-
-func (g *group) mustFreeze(n *node) bool {
-	return !n.neverMaster && n.identity == ours && (n != g.master || n.down())
-}
-
-// freeze fixes a node's data, and reports whether that is done. Parking lasts
-// however long the leader stalls, which a pause with a timeout would not.
-func (g *group) freeze(n *node) bool {
-	a := g.attempt
-	if !n.reachable() || n.changeSent != 0 {
-		return false
-	}
-	if a.frozen[n] != n.link {
-		a.frozen[n] = n.link
-		if n.info.Master && n != g.master {
-			n.change(Command{Op: OpFence}) // It follows nobody, and keeps its history this way.
-		} else {
-			n.change(Command{Op: OpPark, Fence: true})
-		}
-		return false
-	}
-	return true
-}
-
-// isFrozen holds for any node that could be frozen, until the freezing begins.
-func (g *group) isFrozen(n *node, since instant) bool {
-	a := g.attempt
-	if !n.reachable() || n.info.Loading {
-		return false
-	}
-	if a == nil || a.frozen == nil {
-		return true
-	}
-	return a.frozen[n] == n.link && n.changeSent == 0 && n.changeProblem == "" && n.infoAt >= since &&
-		(n.parked() || n.info.Master && n != g.master)
-}
-
-// checkDurableChoice passes a choice only if it must hold every confirmed
-// write. The candidates come best first.
-func (g *group) checkDurableChoice(chosen *node, candidates []*node, since instant) (*node, string) {
-	problem := g.durableDoubt(chosen, since)
-	frozen := func(n *node) bool { return n.moved || !g.mustFreeze(n) || g.isFrozen(n, since) }
-	switch best := candidates[0]; {
-	case chosen.position() < best.position():
-		problem = fmt.Sprintf("%s has less data than %s", chosen.announced(), best.announced())
-	case !frozen(chosen):
-		problem = chosen.announced().String() + " could not be detached from the master"
-	case problem == "":
-		return chosen, ""
-	case chosen == best && g.masterDown() && g.allNodesSeen() && all(g.members(), frozen):
-		// Too many have restarted for a proof, but there is nothing left to wait for.
-		likeliest := slices.MaxFunc(candidates, func(a, b *node) int { return cmp.Compare(a.likelyPosition(), b.likelyPosition()) })
-		if g.nothingBetterExists(likeliest) {
-			return likeliest, ""
-		}
-	}
-	return nil, problem + "; `mooring failover --force` goes on, and may lose writes"
-}
-
-// durableDoubt says why the replica with the most data might still lack a confirmed write.
-func (g *group) durableDoubt(chosen *node, since instant) string {
-	confirmers, witnesses := 0, 0
-	for _, n := range g.replicas() {
-		if n.syncedRunID == "" || n.neverMaster {
-			continue
-		}
-		confirmers++
-		// One that has restarted may have lost what it confirmed.
-		if g.isFrozen(n, since) && n.info.RunID == n.syncedRunID && n.position() != offLine {
-			witnesses++
-		}
-	}
-	switch needed := confirmers - g.confirmations() + 1; {
-	case g.runID == "":
-		return "durable mode does not know the master's history"
-	case witnesses < needed:
-		return fmt.Sprintf("durable mode must compare %d of the %d replicas, and can compare %d", needed, confirmers, witnesses)
-	case chosen.position() < g.history.Start:
-		return "no reachable replica has caught up since the last failover"
-	}
-	return ""
-}
-
-// confirmLeadership promotes only if, after the freeze, a majority still knew
-// of no later election. A leader that comes later freezes the target anew, and
-// that closes the link on which the promotion would travel.
-func (g *group) confirmLeadership() {
-	a := g.attempt
-	switch {
-	case a.target.link != a.targetLink:
-		g.abort("-failover-abort-slave-timeout", "lost the connection to the chosen replica")
-	case a.overruled || g.heardSince(a.since):
-		// The voters may have known of more replicas.
-		if chosen, problem := g.chooseReplica(a.wishes(), 0); problem != "" || chosen.position() > a.position {
-			g.refuse(cmp.Or(problem, "a replica with more data has turned up"))
-			return
-		}
-		g.promote()
-	case g.m.since(a.since) > 4*ballotTimeout:
-		g.abort("-failover-abort-not-elected", "the voters stopped answering")
-	}
 }

@@ -27,6 +27,12 @@ type Dial struct {
 // HangUp closes a link.
 type HangUp struct{ Link LinkID }
 
+// Knock finds out whether the machine at a link's other end is there, with no help from Redis. The outcome comes back as Knocked.
+type Knock struct {
+	Link    LinkID
+	Timeout time.Duration
+}
+
 // Op is something that a Redis node is asked to do.
 type Op int
 
@@ -55,6 +61,8 @@ const (
 	OpEvict
 	// OpRewriteConfig makes a role that FAILOVER gave outlast a restart.
 	OpRewriteConfig
+	// OpDropReplicas closes a master's replication links. The replicas that are alive resume at once.
+	OpDropReplicas
 )
 
 // Command is sent on a link. All but OpHello are answered by Replied, in order.
@@ -93,7 +101,11 @@ type Reply struct {
 }
 
 // Save writes the state, and is answered by Stored. One is under way at most.
-type Save struct{ State State }
+type Save struct {
+	State State
+	// Routine is set if no more than the nodes' offsets have changed since the last.
+	Routine bool
+}
 
 // Resolve looks up a name, and is answered by Resolved.
 type Resolve struct{ Host string }
@@ -109,6 +121,9 @@ type Reroute struct {
 	Name  string
 	Route Route
 }
+
+// Settle asks for Settled, once the proxy has the replies to what it sent before the hold.
+type Settle struct{ Name string }
 
 // Event is published on the channel Name, and logged.
 type Event struct {
@@ -145,6 +160,8 @@ func (Resolve) effect()    {}
 func (Broadcast) effect()  {}
 func (JoinGossip) effect() {}
 func (Reroute) effect()    {}
+func (Knock) effect()      {}
+func (Settle) effect()     {}
 func (Event) effect()      {}
 func (RunScript) effect()  {}
 func (Note) effect()       {}

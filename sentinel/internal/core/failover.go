@@ -9,8 +9,9 @@ type phase int
 
 const (
 	electing phase = iota
+	settling
 	selecting
-	// confirming is durable mode's last look for a later leader.
+	// confirming is a last look for a later leader: in durable mode, and once the voters' patience may have run out.
 	confirming
 	handingOver
 	promoting
@@ -31,6 +32,8 @@ type attempt struct {
 	request *FailoverRequest
 	// planned is set while the master is to hand over by itself.
 	planned bool
+	// settled is set once this sidecar's own proxy has.
+	settled bool
 	// reaffirms is set for an election that only settles an open epoch.
 	reaffirms bool
 
@@ -44,6 +47,9 @@ type attempt struct {
 	position   int64
 	former     *node
 	nudgedAt   instant
+	// shedAt is when the master was told to drop its replication links, of which it had that many to different addresses.
+	shedAt instant
+	links  int
 	// frozen holds the link on which each node was frozen, in durable mode.
 	frozen map[*node]LinkID
 	// progress holds each replica's reconf flag.
@@ -53,26 +59,26 @@ type attempt struct {
 
 func (a *attempt) enter(phase phase, now instant) { a.phase, a.since = phase, now }
 
-func (a *attempt) wishes() FailoverRequest {
-	if a.request == nil {
-		return FailoverRequest{}
-	}
-	return *a.request
-}
+func (a *attempt) forced() bool { return a.request != nil && a.request.Force }
 
 // runFailover takes the attempt as far as it can go now.
 func (g *group) runFailover() {
 	for g.attempt != nil {
 		a := g.attempt
-		before := a.phase
+		before, planned := a.phase, a.planned
 		g.m.wakeIn(busyTick)
 		if a.phase > electing && a.phase < handingOver && g.promised > a.epoch {
 			g.abort("-failover-abort-not-elected", "a later election has begun")
 			return
 		}
+		if a.planned && a.phase > electing && a.phase < repointing {
+			g.canvass(a.startedAt) // Each question renews the peer's hold.
+		}
 		switch a.phase {
 		case electing:
 			g.countVotes()
+		case settling:
+			g.awaitProxies()
 		case selecting:
 			g.selectReplica()
 		case confirming:
@@ -85,7 +91,7 @@ func (g *group) runFailover() {
 			g.awaitReplicas()
 		case crashed:
 		}
-		if a.phase == before {
+		if a.phase == before && a.planned == planned {
 			return
 		}
 	}
@@ -96,13 +102,16 @@ func (g *group) selectReplica() {
 	if a.planned && !g.masterHealthy() && (g.masterDown() || m.since(a.since) > slowReplicaLimit) {
 		g.fallBack("the master is unreachable")
 	}
+	if a.planned && g.shedsDeadLinks() {
+		return
+	}
 	freezes := g.confirmations() > 0 && !a.planned
 	if freezes && a.frozen == nil {
 		// Replicas are not taken from the master for a failover that cannot happen.
 		if !g.replicasLookedAt(a.since, false) {
 			return
 		}
-		if _, problem := g.chooseReplica(a.wishes(), 0); problem != "" {
+		if _, problem := g.chooseReplica(a.request, 0); problem != "" {
 			g.refuse(problem)
 			return
 		}
@@ -111,19 +120,19 @@ func (g *group) selectReplica() {
 	if !g.replicasLookedAt(a.since, freezes) {
 		return
 	}
-	target, problem := g.chooseReplica(a.wishes(), a.since)
+	target, problem := g.chooseReplica(a.request, a.since)
 	if problem != "" {
 		g.refuse(problem)
 		return
 	}
 	a.target, a.targetLink, a.position = target, target.link, target.position()
 	g.notify("+selected-slave", target.describeAsReplica())
-	g.step(slog.LevelInfo, "chose %s, at offset %d with priority %d", target.announced(), target.info.Offset, target.info.Priority)
+	g.step(slog.LevelInfo, "chose %s, with priority %d and %s", target.announced(), target.info.Priority, target.holding().Describe())
 	g.event("+failover-state-send-slaveof-noone", target.describeAsReplica())
 	switch {
 	case a.planned:
 		g.handOver()
-	case freezes:
+	case freezes, m.since(a.startedAt) > g.paced(leaderPatience):
 		a.enter(confirming, m.now)
 	default:
 		g.promote()
@@ -134,13 +143,13 @@ func (g *group) selectReplica() {
 func (g *group) replicasLookedAt(since instant, freeze bool) bool {
 	done := true
 	for _, n := range g.members() {
-		if n.silenceProblem() != "" || n.identity == stranger || n == g.master && !n.current() && n.down() {
+		if n.silent() || n.identity == stranger || n == g.master && !n.current() && n.down() {
 			continue
 		}
 		if freeze && g.mustFreeze(n) {
 			done = g.freeze(n) && done
 		} else {
-			done = n.freshSince(since) && done
+			done = n.freshSince(since) && n.changeSent == 0 && done
 		}
 	}
 	return done || g.m.since(since) > slowReplicaLimit
@@ -171,7 +180,7 @@ func (g *group) awaitPromotion() {
 		g.abort("-failover-abort-slave-timeout", "the replica refused the promotion: "+target.changeProblem)
 	case answered:
 		g.abort("-failover-abort-slave-timeout", "the replica restarted, or another leader reconfigured it")
-	case target.silenceProblem() != "", m.since(a.since) > g.settings.FailoverTimeout:
+	case target.silent(), m.since(a.since) > g.settings.FailoverTimeout:
 		g.abort("-failover-abort-slave-timeout", "the replica stopped answering")
 	}
 }
@@ -181,7 +190,7 @@ func (g *group) finishPromotion() {
 	target := a.target
 	a.former, a.progress, a.sentAt = g.master, map[*node]string{}, map[*node]instant{}
 	g.notify("+promoted-slave", target.describeAsReplica())
-	history := g.history.continuedBy(&target.info, max(a.position, target.position()))
+	history := g.history.ContinuedBy(target.info.claimedPlace(), max(a.position, target.position()))
 	g.switchTo(target, Config{Epoch: a.epoch, RunID: target.info.RunID, History: history}, "leader")
 	if m.crashAt&CrashAfterPromotion != 0 {
 		m.emit(Crash{})

@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"log/slog"
 	"time"
+
+	"mooring/sentinel/internal/lineage"
+	"mooring/sentinel/internal/voters"
 )
 
 // group is one monitored replica set, with the peers that watch it.
@@ -15,16 +18,25 @@ type group struct {
 	epoch    uint64
 	master   *node
 	runID    string
-	history  History
+	history  lineage.History
 	configAt instant
+	// historyAt is when a peer last added to the history.
+	historyAt instant
 	// shownMaster is the master that events name. A leader keeps the former
 	// one there until it has repointed the replicas, as Redis Sentinel does.
 	shownMaster Addr
 	// storedRunID is the master process that was known before this one started.
 	storedRunID string
-	// masterSeenAt is when this process last saw the master of this epoch at work.
-	masterSeenAt instant
-	nodes        []*node
+	// origin names the fleet that these epochs belong to.
+	origin string
+	// objection is why a new process at the master's address is not taken for it.
+	objection string
+	// successor is a node that another fleet has made master since this config.
+	successor *node
+	// presumed is set while the master is a cold start's guess at a node that does not act as one.
+	presumed bool
+	nodes    []*node
+	seedRoom []Addr
 
 	self   Member
 	selfAt instant
@@ -40,19 +52,15 @@ type group struct {
 	wantedSince instant
 	comparedAt  instant
 
-	// doubtSince is set while this sidecar may have missed an epoch.
-	doubtSince instant
-	// lapsedSince is set while it may have been forgotten without knowing.
-	lapsedSince instant
-	// started is set once it has first been sure of the master.
-	started      bool
+	// leftFrom is the digest of the roster that this sidecar said goodbye to, until it has joined again.
+	leftFrom uint64
+
+	standing     voters.Standing
+	census       voters.Census
+	startedAt    instant
 	startProblem string
-	contactAt    instant
-	// audibleAt is when its hellos could last be heard on a node that matters.
-	audibleAt   instant
-	peerHelloAt instant
-	// wholeSince is set while it sees that no other side could promote.
-	wholeSince instant
+	peerHelloAt  instant
+	lastHello    ownHello
 
 	leader      string
 	leaderEpoch uint64
@@ -71,9 +79,14 @@ type group struct {
 	outOfTouchAt instant
 	// refusal is why the failover of this outage cannot go ahead, if so.
 	refusal     string
+	refusedAt   instant
 	odownSince  instant
 	attempt     *attempt
 	repairAfter instant
+	// doubtAt is when the proxy found that no replica gets its writes, until this sidecar has made sure of its contact.
+	doubtAt instant
+	// reliefAt is when it last tried to hand over from a master that refuses writes.
+	reliefAt instant
 	// handOverBy is the peer for whose switchover commands are held, until handOverUntil.
 	handOverBy    string
 	handOverUntil instant
@@ -91,18 +104,20 @@ func (g *group) tick() {
 	g.wantedSince = 0
 
 	g.identifyNodes()
+	g.findSuccessor()
+	g.markNodes()
 	g.verifyMaster()
 	g.judgeNodes()
 	g.judgePeers()
 	g.coldStart()
-	g.updateDoubt()
+	g.updateStanding()
 	g.tendRoster()
 
 	if g.master != nil && !g.m.tilted() {
-		g.protectReplicas()
-		g.protectMaster()
+		g.parkEndangered()
 		g.judgeObjectively()
 		g.resumeMaster()
+		g.relieveMaster()
 		g.considerStanding()
 		g.runFailover()
 		g.trackReplicas()
@@ -118,9 +133,9 @@ func (g *group) tick() {
 }
 
 func (g *group) config() Config {
-	config := Config{Epoch: g.epoch, RunID: g.runID, History: g.history}
+	config := Config{Epoch: g.epoch, Origin: g.origin, RunID: g.runID, History: g.history}
 	if g.master != nil {
-		config.Master = g.master.addr
+		config.Master, config.Name = g.master.addr, g.master.name
 	}
 	return config
 }

@@ -2,6 +2,7 @@ package core
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -19,10 +20,24 @@ type hello struct {
 	config       Config
 }
 
+// ownHello is the last hello that was written. It goes with every question, and rarely changes.
+type ownHello struct {
+	helloFacts
+	text string
+}
+
+type helloFacts struct {
+	from, master        Addr
+	currentEpoch, epoch uint64
+}
+
 func parseHello(payload string) (hello, bool) {
-	fields := strings.Split(payload, ",")
-	if len(fields) != 8 {
+	var fields [8]string
+	if strings.Count(payload, ",") != len(fields)-1 {
 		return hello{}, false
+	}
+	for i := range fields {
+		fields[i], payload, _ = strings.Cut(payload, ",")
 	}
 	valid := plainWord(fields[2])
 	unsigned := func(text string, bits int) uint64 {
@@ -54,12 +69,14 @@ func plainWord(text string) bool {
 func (g *group) hello() string {
 	m := g.m
 	self := m.addr()
-	if !m.votes() || m.disk.saved == 0 || self.IsZero() || g.master == nil || !g.started && len(g.peers) == 0 {
+	if !m.votes() || m.disk.saved == 0 || self.IsZero() || g.master == nil || !g.started() && len(g.peers) == 0 {
 		return ""
 	}
-	master := g.master.announced()
-	return fmt.Sprintf("%s,%d,%s,%d,%s,%s,%d,%d",
-		self.Host, self.Port, m.id, m.currentEpoch, g.settings.Name, master.Host, master.Port, g.epoch)
+	if says := (helloFacts{self, g.master.announced(), m.currentEpoch, g.epoch}); says != g.lastHello.helloFacts {
+		g.lastHello = ownHello{says, fmt.Sprintf("%s,%d,%s,%d,%s,%s,%d,%d",
+			self.Host, self.Port, m.id, m.currentEpoch, g.settings.Name, says.master.Host, says.master.Port, g.epoch)}
+	}
+	return g.lastHello.text
 }
 
 func (g *group) helloPeriod() time.Duration {
@@ -76,7 +93,11 @@ func (g *group) sendHellos() {
 			m.wakeIn(left) // At a later tick, many limits would be up together.
 		}
 		quiet := n.listeningSince != 0 && left <= 0
-		if !n.reachable() || m.since(n.helloAt) < period && !quiet {
+		if m.since(n.helloAt) < period && !quiet || !n.reachable() {
+			continue
+		}
+		// A fleet takes a restarted node for a stranger if it hears an unknown sidecar there too soon.
+		if g.history.ID == "" && n.listenedFor() < g.startWindow(nil) && !slices.ContainsFunc(g.peers, func(p *peer) bool { return !p.sentinel }) {
 			continue
 		}
 		if payload := g.hello(); payload != "" {
@@ -148,8 +169,17 @@ func (g *group) takeHello(p *peer, h hello) {
 		p.owed = true
 		return
 	}
-	if h.config.Epoch > g.epoch && g.masterHealthy() && g.find(h.config.Master) == g.master {
+	if h.config.Epoch > g.epoch && g.masterHealthy() && g.masterOf(&h.config) == g.master {
 		h.config.RunID, h.config.History = g.runID, g.history // The master stays, and needs no new verifying.
+	}
+	if told := p.view.Config; told.Epoch == h.config.Epoch && told.RunID != "" && told.Master == h.config.Master {
+		return // Its view has said the same, and more.
+	}
+	// An address alone does not tell a rival from a master that has moved.
+	moved := g.master != nil && g.master.name != "" && h.config.Epoch == g.epoch && !p.sentinel && g.masterOf(&h.config) != g.master
+	if moved || h.config.Epoch >= g.epoch && g.awaitsView(&h.config, p) {
+		p.owed = true
+		return
 	}
 	g.adopt(h.config, p)
 }

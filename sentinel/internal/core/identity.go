@@ -36,15 +36,15 @@ func (n *node) listenedFor() time.Duration {
 
 func (g *group) identifyNodes() {
 	seeds, _ := g.seedAddrs()
-	seeded := make([]*node, len(seeds))
-	for i, seed := range seeds {
-		seeded[i] = g.nodeAt(seed)
+	seeded := make([]*node, 0, 8)
+	for _, seed := range seeds {
+		seeded = append(seeded, g.nodeAt(seed))
 	}
 	for _, n := range g.nodes {
 		if n.current() {
 			g.setIdentity(n, g.identify(n))
 		}
-		if n != g.master && n.down() && (n.moved || !n.member && !n.remembered() && !slices.Contains(seeded, n)) {
+		if n != g.master && n.down() && !n.member && !n.remembered() && !slices.Contains(seeded, n) {
 			g.drop(n)
 		}
 	}
@@ -57,10 +57,15 @@ func (g *group) identifyNodes() {
 // until the peers have forgotten it too: their word would bring it back.
 func (n *node) remembered() bool {
 	m, limit := n.g.m, awaitForgottenFor
-	if n.identity == stranger {
+	if n.disowned() {
 		limit = 2 * m.settings.ForgetAfter
 	}
 	return n.forgotten && m.since(n.missingSince) < limit
+}
+
+// disowned leaves out a stranger that may be a former master. The files of the set's own nodes may still name that.
+func (n *node) disowned() bool {
+	return n.identity == stranger && (n.foreignHello != "" || !n.info.Master)
 }
 
 func (g *group) setIdentity(n *node, identity identity) {
@@ -72,6 +77,9 @@ func (g *group) setIdentity(n *node, identity identity) {
 		g.say(slog.LevelWarn, "%s belongs to another replica set, and is left alone", n.addr)
 	}
 	n.identity = identity
+	if identity == alias && g.master != nil && n.info.RunID == g.master.info.RunID {
+		n.mirrors = true
+	}
 	if identity != ours {
 		return
 	}
@@ -85,17 +93,22 @@ func (g *group) setIdentity(n *node, identity identity) {
 // identify decides whether a process is one of the set's own. Its address
 // proves nothing, since addresses are reused.
 func (g *group) identify(n *node) identity {
-	run, upstream := n.info.RunID, n.upstream()
+	run := n.info.RunID
 	switch {
-	case slices.ContainsFunc(g.nodes, n.isAliasOf):
+	case n.stillMirrors(), slices.ContainsFunc(g.nodes, n.isAliasOf):
 		return alias
-	case run == n.ownRunID, run == g.runID, run == n.syncedRunID, n.position() != offLine:
+	case run == n.ownRunID, run == g.runID, run == n.syncedRunID, g.history.Traces(n.info.claimedPlace()):
 		return ours
-	case g.master == nil, n == g.master && g.history.ID == "":
+	case g.master == nil, n == g.master && g.history.ID == "", g.guessing() && n.configured():
 		return ours // Nothing is known yet that it could be compared with.
-	case n.foreignHello != "" && g.peer(n.foreignHello) == nil && (!n.namedBySettings() || g.historySurvives()):
+	}
+	foreign := n.foreignHello != "" && g.peer(n.foreignHello) == nil
+	switch upstream := n.upstream(); {
+	case foreign && n.carriesOn():
+		return ours
+	case foreign:
 		return stranger
-	case upstream != nil && upstream.reachable():
+	case upstream != nil && upstream.reachable() && (n != g.master || n.info.LinkUp):
 		return ours
 	case n.tiedToOutsiders() && !n.namedBySettings():
 		return stranger
@@ -107,10 +120,42 @@ func (g *group) identify(n *node) identity {
 	return unverified
 }
 
+// guessing reports whether all that this sidecar knows of the set is its own first look at it.
+func (g *group) guessing() bool { return g.storedRunID == "" && g.voters() == 0 }
+
+func (n *node) configured() bool {
+	return slices.Contains(n.g.settings.Seeds, n.addr) || n.namedBySettings()
+}
+
+// carriesOn reports whether the unknown sidecar that was heard on it watches this
+// very set, whose nodes have all restarted. A configured name proves that. One
+// address does not, but most of the set's do, if one of them is configured.
+func (n *node) carriesOn() bool {
+	g := n.g
+	members := g.members()
+	watched := slices.DeleteFunc(slices.Clone(members), func(other *node) bool { return !other.current() || other.foreignHello != n.foreignHello })
+	most := len(watched) > max(len(members)/2, 1) && slices.ContainsFunc(watched, (*node).configured)
+	return (most || n.namedBySettings()) && !g.historySurvives()
+}
+
+// stillMirrors keeps an address that has led to the master's process from ever
+// being told its role. A proxy's would pass that on to whichever node is master
+// by then. Only an address that turns out to lead to a replica is cleared.
+func (n *node) stillMirrors() bool {
+	if !n.mirrors {
+		return false
+	}
+	g := n.g
+	twin := slices.ContainsFunc(g.nodes, func(other *node) bool { return other != n && other.info.RunID == n.info.RunID })
+	replicates := n.info.LinkUp && n.infoAt > g.configAt && n.follows(g.master)
+	n.mirrors = n != g.master && (n.info.Master || twin && !replicates)
+	return n.mirrors
+}
+
 // isAliasOf prefers, among the addresses of one process, the master's, then
 // the one that replication uses, then the lowest.
 func (n *node) isAliasOf(other *node) bool {
-	if n == other || !n.sameProcess(other) {
+	if n == other || n.info.RunID != other.info.RunID || other.mirrors || !other.current() && other != n.g.master {
 		return false
 	}
 	if mine, theirs := n.addressRank(), other.addressRank(); mine != theirs {
@@ -134,7 +179,8 @@ func (n *node) tiedToOutsiders() bool {
 	g := n.g
 	outside := func(addr Addr) bool {
 		if known := g.find(addr); known != nil {
-			return known.identity == stranger
+			// A former master that was forgotten may still be named in its replicas' files.
+			return known.identity == stranger && (!known.forgotten || known.foreignHello != "")
 		}
 		return !addr.isName() || len(g.m.lookUp(addr.Host).ips) > 0
 	}
@@ -148,11 +194,11 @@ func (n *node) tiedToOutsiders() bool {
 // set's master, whose hellos reach it in the replication stream.
 func (n *node) relaysOutsider() bool {
 	g := n.g
-	return g.masterHealthy() && n.info.LinkUp && !n.follows(g.master) && n.position() == offLine
+	return g.masterHealthy() && n.info.LinkUp && !n.follows(g.master) && !g.history.Traces(n.info.place())
 }
 
 func (g *group) historySurvives() bool {
-	return slices.ContainsFunc(g.nodes, func(n *node) bool { return n.current() && n.position() != offLine })
+	return slices.ContainsFunc(g.nodes, func(n *node) bool { return n.current() && g.history.Traces(n.info.place()) })
 }
 
 // learnFrom discovers nodes through one that is known.
@@ -201,7 +247,8 @@ func (g *group) takeListing() {
 }
 
 // chained reports whether it is a replica of a replica. One that has never
-// been anything else was set up so on purpose, and stays out of the set.
+// been anything else was set up so on purpose, and stays out of the set; not so
+// one whose upstream was the master while it was away, or is gone for good.
 func (n *node) chained() bool {
 	if n.info.Master || n.parked() {
 		return false
@@ -210,7 +257,9 @@ func (n *node) chained() bool {
 	if upstream == nil {
 		return n.info.LinkUp
 	}
-	return upstream != n.g.master && !upstream.info.Master && !n.inCycle()
+	m := n.g.m
+	gone := upstream.forgotten || upstream.member && !upstream.current() && m.since(upstream.missingSince) > m.settings.ForgetAfter
+	return upstream != n.g.master && !upstream.info.Master && !upstream.deposed && !gone && !n.inCycle()
 }
 
 // inCycle reports whether following its upstreams leads back to it.

@@ -20,7 +20,7 @@ func TestParseInfo(t *testing.T) {
 		"# Keyspace", "db0:keys=2,expires=0,avg_ttl=0", "db11:keys=3,expires=0,avg_ttl=0", "",
 	}, "\r\n")
 	want := Info{
-		Text: text, RunID: "abc", Keys: 5, ReplID: "new", ReplID2: "old", Offset: 100, Offset2: 50,
+		Text: text, RunID: "abc", Keys: 5, ReplID: "new", ReplID2: "old", Offset: 100, Offset2: 50, Applied: 1,
 		Replicas: []ListedReplica{{Addr: Addr{"::1", 6380}, Online: true, Offset: 90}},
 		Follows:  Addr{"redis-0.example", 6379}, LinkDownFor: -time.Second, Syncing: true,
 	}
@@ -29,6 +29,15 @@ func TestParseInfo(t *testing.T) {
 	}
 	if got := ParseInfo("role:master\r\nmaster_replid2:" + strings.Repeat("0", 40)); !got.Master || got.ReplID2 != "" || got.Priority != 100 {
 		t.Errorf("a fresh master reads as %+v", got)
+	}
+}
+
+func TestKeysThatAServerDropsByItselfAreCounted(t *testing.T) {
+	// A hash that goes with its last field is counted among the subkeys alone.
+	for _, counter := range []string{"expired_keys", "rdb_last_load_keys_expired", "expired_subkeys", "evicted_keys"} {
+		if got := ParseInfo(counter + ":100").Expired; got != 100 {
+			t.Errorf("%s: counted %d of 100", counter, got)
+		}
 	}
 }
 

@@ -46,6 +46,9 @@ type Machine struct {
 	lastLink LinkID
 	names    map[string]*lookup
 	cards    map[string]*gossipCard
+	// namesChanged is set when a name has come up that was never looked up.
+	namesChanged  bool
+	namesWalkedAt instant
 
 	localHost, gossipAddr string
 	// left is set once this sidecar has given up voting for good.

@@ -18,7 +18,9 @@ const (
 // stalled resolver delays none of them.
 type lookup struct {
 	// ips is the last good answer. It outlives the name's failure to resolve.
-	ips             []string
+	ips []string
+	// shared is set once it has stood for several nodes. It is then the name of none.
+	shared          bool
 	problem         string
 	asking          bool
 	askedAt, usedAt instant
@@ -29,13 +31,18 @@ func (m *Machine) lookUp(host string) *lookup {
 	l := m.names[host]
 	if l == nil {
 		l = &lookup{}
-		m.names[host] = l
+		m.names[host], m.namesChanged = l, true
 	}
 	l.usedAt = m.now
 	return l
 }
 
 func (m *Machine) refreshNames() {
+	// Each look-up is due within a period, so a walk through them at every tick would be wasted.
+	if !m.namesChanged && m.since(m.namesWalkedAt) < idleTick {
+		return
+	}
+	m.namesChanged, m.namesWalkedAt = false, m.now
 	period := resolveEvery
 	for _, g := range m.groups {
 		for _, n := range g.nodes {
@@ -43,7 +50,7 @@ func (m *Machine) refreshNames() {
 				m.lookUp(n.name)
 			}
 		}
-		if !g.masterHealthy() || slices.ContainsFunc(g.members(), (*node).down) {
+		if !g.masterHealthy() || slices.ContainsFunc(g.members(), func(n *node) bool { return !n.usable() }) {
 			period = resolveEveryInTrouble
 		}
 	}
@@ -76,51 +83,24 @@ func (m *Machine) Resolved(host string, ips []string, problem string) {
 	if len(ips) == 0 {
 		return
 	}
-	l.ips = ips
+	changed := !slices.Equal(l.ips, ips)
+	l.ips, l.shared = ips, l.shared || len(ips) > 1
 	for _, g := range m.groups {
 		for _, n := range slices.Clone(g.nodes) {
-			if strings.EqualFold(n.name, host) {
-				g.relocate(n, ips)
+			if strings.EqualFold(n.name, host) && slices.Contains(g.nodes, n) {
+				g.relocate(n, l, changed)
 			}
 		}
 	}
 }
 
-// relocate brings a named node in line with what its name resolves to.
-func (g *group) relocate(n *node, ips []string) {
-	if slices.Contains(ips, n.addr.Host) {
-		return
-	}
-	name, unresolved := n.name, n.addr.isName()
-	n.name = ""
-	g.m.changed()
-	if !unresolved && len(ips) > 1 {
-		return // The name turns out to stand for a group of nodes.
-	}
-	heir := g.nodeAt(Addr{Host: ips[0], Port: n.addr.Port})
-	if len(ips) == 1 {
-		heir.name = name
-	}
-	heir.member = heir.member || n.member
-	heir.forgotten = !heir.member && n.forgotten
-	if heir.syncedRunID == "" && heir != g.master {
-		heir.syncedRunID = n.syncedRunID
-	}
-	if !unresolved {
-		// An address is no identity: what runs at the new one must prove itself.
-		n.moved = true
-		g.say(slog.LevelInfo, "%s has moved from %s to %s", name, n.addr, heir.addr)
-		return
-	}
-	if g.master == n {
-		g.master, g.shownMaster = heir, heir.announced()
-	}
-	g.drop(n)
-}
-
 // seedAddrs returns what the configured nodes stand for, and how many names
-// have yet to resolve.
+// have yet to resolve. The list lasts until the next call.
 func (g *group) seedAddrs() (addrs []Addr, unresolved int) {
+	if !slices.ContainsFunc(g.settings.Seeds, Addr.isName) {
+		return g.settings.Seeds, 0
+	}
+	addrs = g.seedRoom[:0]
 	for _, seed := range g.settings.Seeds {
 		if !seed.isName() {
 			addrs = append(addrs, seed)
@@ -137,6 +117,7 @@ func (g *group) seedAddrs() (addrs []Addr, unresolved int) {
 			}
 		}
 	}
+	g.seedRoom = addrs
 	return addrs, unresolved
 }
 

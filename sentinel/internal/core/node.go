@@ -3,6 +3,9 @@ package core
 import (
 	"slices"
 	"strings"
+
+	"mooring/sentinel/internal/health"
+	"mooring/sentinel/internal/lineage"
 )
 
 const maxNodes = 256
@@ -18,8 +21,9 @@ type node struct {
 	// ipText is addr as routes spell it, or empty while that is a name.
 	ipText string
 	name   string
-	// moved is set when its name has gone to another address.
-	moved bool
+	// formerAddrs are where its name led before movedAt, newest first.
+	formerAddrs []Addr
+	movedAt     instant
 	// member is set for the master and its replicas. The rest are seeds, or
 	// forgotten: those count for nothing, but are still dialled in case they return.
 	member, forgotten bool
@@ -28,6 +32,8 @@ type node struct {
 	addedAt instant
 
 	nodeLink
+	signs      health.Signs
+	witness    health.Witness
 	downSince  instant
 	downReason string
 
@@ -38,13 +44,20 @@ type node struct {
 	// bootedAt is when its process was first seen, rebootedAt the same after a restart.
 	bootedAt, rebootedAt instant
 	roleSince            instant
-	// placedAt is when its role, its master or our link to it last changed.
+	// placedAt is when its role, its master or our link to it last changed, or was in doubt.
 	placedAt instant
 
 	identity     identity
 	ownRunID     string
 	foreignHello string
+	// mirrors is set for an address that has led to the master's process, as a proxy's does.
+	mirrors bool
 
+	// staleFile is set during a rewrite that may follow a full sync. A short load goes unseen.
+	staleFile bool
+	// mark is what was last seen of its data, as of the INFO from markedAt.
+	mark        lineage.Mark
+	markedAt    instant
 	syncedRunID string
 	neverMaster bool
 	// listing is the master's slaveN line for it, if there is one.
@@ -55,6 +68,8 @@ type node struct {
 	// enrolledAt is when a majority let its confirmations count.
 	enrolledAt, feedingSince instant
 
+	// deposed is set once it has been the master, and been replaced.
+	deposed bool
 	// stray is set for a replica that a change of master has left behind.
 	stray bool
 	// unwritten is set when its config file still has its role from before a handover.
@@ -70,14 +85,14 @@ func (n *node) current() bool { return n.connectedAt != 0 && n.infoLink == n.lin
 // reachable reports whether it is one of the set's own, and answering. The
 // master can be reachable and yet down, when it has lost its data or its role.
 func (n *node) reachable() bool {
-	return n.current() && n.identity == ours && n.silenceProblem() == ""
+	return n.current() && n.identity == ours && !n.silent()
 }
 
 func (n *node) usable() bool { return n.reachable() && !n.down() }
 
 func (n *node) parked() bool { return !n.info.Master && n.info.Follows == ParkedAt }
 
-func (n *node) position() int64 { return n.g.history.position(&n.info) }
+func (n *node) position() int64 { return n.g.history.Position(n.info.place()) }
 
 // upstream returns the known node that it replicates from, if any.
 func (n *node) upstream() *node {
@@ -108,11 +123,11 @@ func (n *node) announced() Addr {
 // find returns the node at an address or a name, if one is known.
 func (g *group) find(addr Addr) *node {
 	for _, n := range g.nodes {
-		if n.addr == addr || n.addr.Port == addr.Port && strings.EqualFold(n.name, addr.Host) {
+		if n.addr.Port == addr.Port && (n.addr.Host == addr.Host || len(n.name) == len(addr.Host) && strings.EqualFold(n.name, addr.Host)) {
 			return n
 		}
 	}
-	if addr.isName() {
+	if !addr.IsZero() && addr.isName() {
 		ips := g.m.lookUp(addr.Host).ips
 		for _, n := range g.nodes {
 			if n.addr.Port == addr.Port && slices.Contains(ips, n.addr.Host) {
@@ -131,7 +146,7 @@ func (g *group) nodeAt(addr Addr) *node {
 			g.dropLongestMissing()
 		}
 		n = &node{g: g, addr: addr, addedAt: g.m.now, missingSince: g.m.now}
-		n.silentSince = g.m.now
+		n.signs.Asked(g.m.now)
 		if addr.isName() {
 			if ips := g.m.lookUp(addr.Host).ips; len(ips) > 0 {
 				n.addr.Host = ips[0]
@@ -142,7 +157,7 @@ func (g *group) nodeAt(addr Addr) *node {
 		}
 		g.nodes = append(g.nodes, n)
 	}
-	if n.name == "" && addr.isName() && len(g.m.lookUp(addr.Host).ips) <= 1 {
+	if n.name == "" && addr.isName() && !g.m.lookUp(addr.Host).shared {
 		n.name = addr.Host
 		g.m.changed()
 	}
@@ -176,7 +191,7 @@ func (g *group) dropLongestMissing() {
 
 // replicas returns the members other than the master.
 func (g *group) replicas() []*node {
-	replicas := make([]*node, 0, len(g.nodes))
+	replicas := make([]*node, 0, 8)
 	for _, n := range g.nodes {
 		if n.member && n != g.master && n.identity != alias {
 			replicas = append(replicas, n)
@@ -187,10 +202,13 @@ func (g *group) replicas() []*node {
 
 // members returns the replicas and the master.
 func (g *group) members() []*node {
-	if g.master == nil {
-		return g.replicas()
+	members := make([]*node, 0, 8)
+	for _, n := range g.nodes {
+		if n == g.master || n.member && n.identity != alias {
+			members = append(members, n)
+		}
 	}
-	return append(g.replicas(), g.master)
+	return members
 }
 
 func count[T any](items []T, match func(T) bool) int {

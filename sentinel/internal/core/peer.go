@@ -41,6 +41,8 @@ type peer struct {
 	failingSince, downSince instant
 
 	trouble string
+	// unwritable is set while it says that its disk fails.
+	unwritable bool
 
 	seesDown bool
 	vote     Vote
@@ -57,6 +59,15 @@ type gossipCard struct {
 func (p *peer) present() bool { return p.Stage != Gone }
 
 func (p *peer) inTouch() bool { return p.present() && p.failingSince == 0 }
+
+// counts leaves out a sidecar that is known by its hello alone, and cannot be
+// reached. No majority has stored it, so it cannot have become a voter.
+func (p *peer) counts() bool {
+	unmet := p.Stage == Joining && p.Generation == 0 && p.failingSince != 0
+	return p.present() && !unmet
+}
+
+func (p *peer) canVote() bool { return p.inTouch() && !p.unwritable }
 
 func (g *group) peerIndex(id string) (int, bool) {
 	return slices.BinarySearchFunc(g.peers, id, func(p *peer, id string) int { return strings.Compare(p.ID, id) })
@@ -175,6 +186,14 @@ func (g *group) judgePeers() {
 
 // crowd is the factor by which a large fleet slows its chatter.
 func (g *group) crowd() int { return max(1, g.tally().present/8) }
+
+// pace is how often a sidecar that is waiting for something looks again. In a large fleet, most only have to wait.
+func (g *group) pace() time.Duration {
+	if g.attempt != nil {
+		return busyTick
+	}
+	return busyTick * time.Duration(min(g.crowd(), 8))
+}
 
 const stagger = 60 * time.Millisecond
 

@@ -1,8 +1,12 @@
 package core
 
 import (
+	"log/slog"
+	"slices"
 	"strings"
 	"time"
+
+	"mooring/sentinel/internal/health"
 )
 
 const (
@@ -20,9 +24,8 @@ type nodeLink struct {
 	link                   LinkID
 	dialledAt, connectedAt instant
 	listeningSince         instant
-	// silentSince is the oldest question without a valid answer.
-	silentSince, refusedSince instant
-	trouble                   string
+	// infoProblem is why its last INFO failed, if it did.
+	infoProblem string
 
 	// The Sent times are zero unless that command awaits its reply.
 	pingSent, infoSent, changeSent instant
@@ -30,6 +33,8 @@ type nodeLink struct {
 	// answeredAt is when the last PING to get a valid answer was sent.
 	answeredAt       instant
 	replyAt, validAt instant
+	// roundTrip is the usual time that a PING takes.
+	roundTrip time.Duration
 	// wantInfoAfter asks for an INFO that is sent at or after that time.
 	wantInfoAfter instant
 	changeProblem string
@@ -53,6 +58,15 @@ func (g *group) pingPeriod() time.Duration {
 	return min(max(g.settings.DownAfter/pingsPerDown, busyTick), g.m.timing.PingPeriod)
 }
 
+// pingPeriod is shorter for the master where its machine's silence counts, which is timed from a PING.
+func (n *node) pingPeriod() time.Duration {
+	g := n.g
+	if after := g.limits().UnreachableAfter; n == g.master && after > 0 {
+		return min(g.pingPeriod(), max(after*3/20*time.Duration(g.crowd()), busyTick))
+	}
+	return g.pingPeriod()
+}
+
 func (g *group) probeNodes() {
 	m := g.m
 	for _, n := range g.nodes {
@@ -62,8 +76,8 @@ func (g *group) probeNodes() {
 		case n.connectedAt != 0:
 			n.probe()
 		}
-		if n.silentSince != 0 && !n.down() {
-			m.wakeIn(n.downAt() - m.now)
+		if n.signs.SilentSince() != 0 && !n.down() {
+			m.wakeIn(n.signs.DownAt(g.limits()) - m.now)
 		}
 	}
 }
@@ -74,7 +88,7 @@ func (n *node) redial() {
 		return
 	}
 	pause := redialSoon
-	if n.down() && (m.since(n.downSince) > time.Second || n.g.crowd() > 1) {
+	if n.signs.Full() || n.down() && (m.since(n.downSince) > time.Second || n.g.crowd() > 1) {
 		pause = redialWhenDown
 	}
 	if n.forgotten && m.since(n.missingSince) > 10*m.settings.ForgetAfter {
@@ -94,12 +108,10 @@ func (n *node) probe() {
 	m := n.g.m
 	if n.pingSent == 0 {
 		// Ticks that come a little early still ping, so that all nodes share one wake-up.
-		period := n.g.pingPeriod()
-		if m.since(n.pingedAt) >= period-period/8 {
+		period := n.pingPeriod()
+		if m.since(n.pingedAt) >= period-period/8 || n.pingedAt < n.g.doubtAt {
 			n.pingSent, n.pingedAt = m.now, m.now
-			if n.silentSince == 0 {
-				n.silentSince = m.now
-			}
+			n.signs.Asked(m.now)
 			m.emit(Command{Link: n.link, Op: OpPing})
 		}
 		m.wakeIn(period - m.since(n.pingedAt))
@@ -143,7 +155,8 @@ func (m *Machine) LinkUp(link LinkID, localHost string) {
 		return
 	}
 	n.connectedAt, n.placedAt, n.wantInfoAfter = m.now, m.now, m.now
-	n.refusedSince, n.pingedAt = 0, 0
+	n.pingedAt = 0
+	n.signs.Connected(m.now, n.g.limits())
 	if m.localHost == "" || n == n.g.master {
 		m.localHost = localHost
 	}
@@ -169,18 +182,16 @@ func (m *Machine) NotListening(link LinkID, refusal string) {
 }
 
 // LinkDown reports that a link failed or could not be made.
-func (m *Machine) LinkDown(link LinkID, refused bool, problem string) {
+func (m *Machine) LinkDown(link LinkID, failure health.Failure, problem string) {
 	n := m.links[link]
 	if n == nil {
 		return
 	}
 	n.forgetLink()
-	n.trouble = problem
-	if !refused {
-		n.refusedSince = 0
-	} else if n.refusedSince == 0 {
-		n.refusedSince = m.now
+	if failure == health.Full && !n.signs.Full() {
+		n.g.say(slog.LevelWarn, "node %s is alive, but cannot be watched: %s", n.announced(), problem)
 	}
+	n.signs.Failed(m.now, failure, problem, n.g.limits())
 }
 
 func (n *node) hangUp() {
@@ -194,9 +205,7 @@ func (n *node) forgetLink() {
 	delete(n.g.m.links, n.link)
 	n.link, n.connectedAt, n.listeningSince = 0, 0, 0
 	n.pingSent, n.infoSent, n.changeSent = 0, 0, 0
-	if n.silentSince == 0 {
-		n.silentSince = n.g.m.now
-	}
+	n.signs.Asked(n.g.m.now)
 }
 
 // Replied takes the answer to a Command.
@@ -224,16 +233,23 @@ func (m *Machine) Replied(link LinkID, op Op, result Result) {
 func (n *node) takePong(problem string) {
 	m := n.g.m
 	sent := n.pingSent
+	if took := m.now - sent; n.roundTrip == 0 {
+		n.roundTrip = took
+	} else {
+		n.roundTrip += (min(took, 4*n.roundTrip+busyTick) - n.roundTrip) / 8 // One stall says little about the distance.
+	}
 	n.pingSent, n.replyAt = 0, m.now
-	if problem == "" || strings.HasPrefix(problem, "LOADING") || strings.HasPrefix(problem, "MASTERDOWN") {
-		n.answeredAt, n.validAt = sent, m.now
-		n.silentSince, n.trouble, n.scriptKilled = 0, "", false
+	_, wasAiling := n.signs.Ailing(m.now)
+	if n.signs.Answered(m.now, problem, n.g.limits()) {
+		n.answeredAt, n.validAt, n.scriptKilled = sent, m.now, false
+		if _, ailing := n.signs.Ailing(m.now); ailing && !wasAiling {
+			n.g.say(slog.LevelWarn, "node %s is alive, but refuses writes: %s", n.announced(), problem)
+		}
 		if problem == "" {
 			n.rebootedAt = 0
 		}
 		return
 	}
-	n.trouble = problem
 	if strings.HasPrefix(problem, "BUSY") && n.down() && !n.scriptKilled && n.identity == ours {
 		n.scriptKilled = true
 		m.emit(Command{Link: n.link, Op: OpKillScript})
@@ -244,11 +260,18 @@ func (n *node) takeInfo(result Result, sent instant) {
 	g, info := n.g, result.Info
 	n.infoAt = max(n.infoAt, sent)
 	if info.RunID == "" {
-		n.infoLink, n.trouble = 0, "INFO failed: "+result.Problem
+		n.infoLink, n.infoProblem = 0, "INFO failed: "+result.Problem
 		return
 	}
 	before := n.info
-	n.info, n.infoLink = info, n.link
+	if !n.addr.isLoopback() {
+		// Behind a service mesh, every replica seems to connect from its master's own machine.
+		info.Replicas = slices.DeleteFunc(info.Replicas, func(r ListedReplica) bool { return r.Addr.isLoopback() })
+	}
+	n.info, n.infoLink, n.infoProblem = info, n.link, ""
+	newlyLinked := info.LinkUp && (!before.LinkUp || info.RunID != before.RunID)
+	n.staleFile = info.Rewriting && (n.staleFile || newlyLinked)
+	n.witness.Saw(sent, info.LinkUp, info.Offset, g.limits())
 	if info.RunID != before.RunID {
 		n.bootedAt, n.foreignHello, n.readable = g.m.now, "", false
 		if before.RunID != "" {

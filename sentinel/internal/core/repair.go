@@ -20,11 +20,14 @@ const (
 func (g *group) repairReplicas() {
 	m, a := g.m, g.attempt
 	g.tidyAfterHandOver()
-	if !g.masterHealthy() || g.master.info.HandingOver || g.doubtSince != 0 ||
+	if !g.masterHealthy() || g.master.info.HandingOver || !g.informed() ||
 		a != nil && a.phase != repointing || a == nil && !m.votes() {
 		return
 	}
 	replicas := g.replicas()
+	if !slices.ContainsFunc(replicas, g.misplaced) {
+		return
+	}
 	slices.SortFunc(replicas, func(a, b *node) int { return compareAddrs(a.addr, b.addr) })
 	syncing := count(replicas, (*node).resyncing)
 	for _, n := range replicas {
@@ -68,7 +71,7 @@ func (n *node) resyncing() bool {
 func (g *group) mayRepair(n *node) bool {
 	m := g.m
 	durable, leads := g.confirmations() > 0, g.attempt != nil
-	m.wakeIn(busyTick)
+	m.wakeIn(g.pace())
 	if leads && !durable {
 		return g.settled()
 	}
@@ -82,9 +85,9 @@ func (g *group) mayRepair(n *node) bool {
 		// A Redis Sentinel promotes without a vote, when an operator tells it to.
 		due += unprovenWait
 	case n.info.Master || n.parked() || n.stray:
-		due = max(due, g.repairAfter) + min(g.turn(), time.Second)
+		due = max(due, g.repairAfter) + min(g.turn(), time.Second*time.Duration(g.crowd()))
 	default:
-		due = max(due+wrongMasterWait, g.repairAfter) + min(g.turn(), time.Second)
+		due = max(due+wrongMasterWait, g.repairAfter) + min(g.turn(), time.Second*time.Duration(g.crowd()))
 	}
 	if !leads && n.info.Master && n.info.RunID == n.syncedRunID && n.info.ReplID2 != "" {
 		// It was promoted. Whoever did that, even outside the voters, gets the time to say so.
@@ -93,7 +96,7 @@ func (g *group) mayRepair(n *node) bool {
 	if m.now < due || !g.master.freshSince(due) {
 		return false
 	}
-	return g.upheldSince(due, anyPeer) || !durable && g.settled() && m.since(due) >= unprovenWait
+	return g.upholders(due, anyPeer).Majority() || !durable && g.settled() && m.since(due) >= unprovenWait
 }
 
 func (g *group) repoint(n *node) {
@@ -118,25 +121,4 @@ func (g *group) repoint(n *node) {
 		g.event("+fix-slave-config", n.describe())
 	}
 	n.change(command)
-}
-
-// forgetReplicas drops a replica that a healthy master has long gone without.
-// Left in the set, it would count against every majority of the nodes.
-func (g *group) forgetReplicas() {
-	m := g.m
-	for _, n := range g.replicas() {
-		if n.reachable() || !n.listing.Addr.IsZero() && g.masterHealthy() {
-			n.missingSince = m.now
-			continue
-		}
-		due := n.missingSince + m.settings.ForgetAfter
-		if m.settings.KeepReplicas || !n.down() || m.now < due || !g.masterHealthy() || !g.master.freshSince(due) {
-			continue
-		}
-		if g.canSpare(n) && g.upheldSince(due, anyPeer) {
-			g.say(slog.LevelInfo, "forgetting replica %s, which has been gone for %s", n.announced(), m.settings.ForgetAfter)
-			n.member, n.forgotten, n.syncedRunID = false, true, ""
-			m.changed()
-		}
-	}
 }

@@ -1,128 +1,99 @@
 package core
 
 import (
+	"fmt"
 	"log/slog"
 	"slices"
+
+	"mooring/sentinel/internal/lineage"
 )
 
 // verifyMaster ties the config to one Redis process and its history. Commands
 // are routed to that process only, so a restarted master must pass here first.
+// It stays master if the choice of a failover would fall on it anyway.
 func (g *group) verifyMaster() {
 	n := g.master
-	if n == nil || !n.reachable() || !n.info.Master || n.info.Loading {
+	if n == nil || !n.current() {
+		return
+	}
+	if g.objection = ""; !n.info.Master || n.info.Loading {
+		return
+	}
+	if n.info.RunID == g.runID && n.info.ReplID == g.history.ID || !n.freshSince(g.toldAt()) {
 		return
 	}
 	if n.info.RunID == g.runID {
-		g.masterSeenAt = g.m.now
 		g.followHistory()
 		return
 	}
-	if !n.freshSince(g.configAt) || !g.mayTrustNewProcess() {
+	// A master that is known by a hello alone was chosen by the election that the hello tells of.
+	elected := g.runID == "" && n.position() != lineage.OffLine && g.confirmations() == 0
+	if !elected {
+		if g.objection = g.objectToMaster(); g.objection != "" || !g.mayTrustNewProcess() {
+			return
+		}
+	}
+	if !n.reachable() {
 		return
 	}
 	if g.runID != "" {
-		g.say(slog.LevelWarn, "master %s has restarted, and stays master: no replica in reach has more of the data", n.announced())
+		g.say(slog.LevelWarn, "master %s has restarted with %s, and stays master: no replica has more", n.announced(), n.holding().Describe())
 	}
-	g.runID, g.history = n.info.RunID, g.history.continuedBy(&n.info, n.position())
+	g.runID, g.history = n.info.RunID, g.history.ContinuedBy(n.info.claimedPlace(), n.position())
+	n.mark.Lead(n.info.report())
 	g.m.changed()
+}
+
+// toldAt is when the config last changed. An INFO from before then may be of a
+// process, or a replication ID, that a peer has seen end.
+func (g *group) toldAt() instant { return max(g.configAt, g.historyAt) }
+
+// objectToMaster says why a new process at the master's address must not simply carry on.
+func (g *group) objectToMaster() string {
+	if g.confirmations() > 0 && g.runID != "" {
+		return "it has restarted, and may lack confirmed writes" // Only an election can replace a process that has those.
+	}
+	f := g.field(0, true)
+	master := f[0]
+	if slices.ContainsFunc(f, func(c candidate) bool { return !c.neverMaster && lineage.Compare(c.held, master.held) == lineage.More }) {
+		return "it has restarted without the data that a replica still has"
+	}
+	if master.unfit != "" {
+		return ""
+	}
+	if best, _ := f.best(); best.node != g.master {
+		return fmt.Sprintf("it has restarted, and %s may have newer data", best.announced())
+	}
+	if problem := g.reservation(f, master, true); problem != "" {
+		return "it has restarted: " + problem
+	}
+	return ""
+}
+
+func (g *group) mayTrustNewProcess() bool {
+	switch {
+	case !g.informed() && (g.runID != "" || len(g.peers) > 0):
+		return false // The fleet may know what this process has lost.
+	case g.attempt != nil, g.m.now < g.deferUntil:
+		return false // A leader is choosing.
+	case g.confirmations() > 0 && (!g.informed() || !g.noFleetExists() && !g.heardSince(g.configAt)):
+		return false
+	}
+	return g.replicasLookedAt(g.master.bootedAt, false)
 }
 
 // followHistory keeps up with a master that takes a new replication ID without
 // a promotion, as it does when it makes a backlog for its first replica.
 func (g *group) followHistory() {
 	info := &g.master.info
-	// A peer may have told of the next ID before this INFO shows it.
-	if info.ReplID == g.history.ID || g.history.hasLeft(info.ReplID) || g.master.infoAt < g.configAt {
-		return
-	}
 	position := g.master.position()
-	if position == offLine {
+	if position == lineage.OffLine {
 		position = g.history.Start
 	}
-	g.history = g.history.continuedBy(info, position)
+	g.history = g.history.ContinuedBy(info.claimedPlace(), position)
 	if info.ReplID2 == "" {
 		// It may have taken writes that no former replica has seen.
 		g.history.Start = max(g.history.Start+1, info.Offset)
 	}
 	g.m.changed()
-}
-
-func (g *group) mayTrustNewProcess() bool {
-	master := g.master
-	durable := g.confirmations() > 0
-	switch {
-	case durable && g.runID != "":
-		return false // Only an election can replace a process that has confirmed writes.
-	case g.masterLostData():
-		// Where most voters have long taken it, and written to it, the matter is settled.
-		took := func(p *peer) bool {
-			return p.answeredAt >= master.bootedAt && p.view.Config.Epoch == g.epoch && p.view.Config.RunID == master.info.RunID
-		}
-		// So it is where too few object for a failover: they could only hold for ever.
-		outvoted := master.down() && g.odownSince == 0 && g.m.since(master.downSince) > g.settings.DownAfter+g.turn()
-		return !durable && slices.ContainsFunc(g.peers, took) && g.majority(outvoted, took)
-	case durable:
-		return g.doubtSince == 0 && (g.noFleetExists() || g.heardSince(g.configAt))
-	case g.runID == "" && master.position() != offLine:
-		return true
-	case g.doubtSince != 0:
-		return false // The fleet may know what this process has lost.
-	}
-	return all(g.replicas(), g.cannotHaveMore)
-}
-
-// cannotHaveMore reports whether a replica is no reason to wait before a new
-// master process is trusted. One that is silent may only be cut off, and is
-// waited for as long as it would still count.
-func (g *group) cannotHaveMore(n *node) bool {
-	master := g.master
-	switch {
-	case n.freshSince(master.bootedAt), g.runID == "" && n.listing.Online:
-		return true
-	case !n.down():
-		return false
-	}
-	suspect := master.position() == offLine && master.info.Keys == 0 && n.refusedSince == 0 && n.syncedRunID != ""
-	return !suspect || g.m.since(master.bootedAt) > g.m.settings.ForgetAfter
-}
-
-// masterLostData reports whether a process that is not the verified one sits at
-// the master's address, with less of the set's data than a replica has.
-func (g *group) masterLostData() bool {
-	master := g.master
-	if master.info.RunID == g.runID || master.infoAt < g.configAt {
-		return false
-	}
-	if g.runID == "" && master.position() != offLine {
-		return false // It was chosen by an election that this sidecar has only heard of.
-	}
-	return slices.ContainsFunc(g.replicas(), (*node).hasMoreThanMaster)
-}
-
-func (n *node) hasMoreThanMaster() bool {
-	g, master := n.g, n.g.master
-	switch {
-	case n.down() || n.identity == stranger:
-		return false
-	case g.history.includes(&n.info):
-		return n.position() > master.position()
-	}
-	// Without a history to go by, an empty master is still no match for a full replica.
-	return master.position() == offLine && master.info.Master && master.info.Keys == 0 && !master.info.Loading &&
-		n.info.Keys > 0 && !n.info.LinkUp && (n.parked() || n.follows(master))
-}
-
-// protectReplicas parks replicas before they copy a master that has lost its
-// data. Parking loses nothing, so it waits for no vote.
-func (g *group) protectReplicas() {
-	master := g.master
-	if !master.current() || !master.info.Master || !g.masterLostData() {
-		return
-	}
-	for _, n := range g.replicas() {
-		if n.usable() && n.changeSent == 0 && n.follows(master) && n.hasMoreThanMaster() && n.mayRetryChange() {
-			g.step(slog.LevelWarn, "detaching replica %s, so that it does not copy the restarted master", n.announced())
-			n.change(Command{Op: OpPark})
-		}
-	}
 }

@@ -3,6 +3,8 @@ package core
 import (
 	"fmt"
 	"slices"
+
+	"mooring/sentinel/internal/voters"
 )
 
 // State returns what is to be stored.
@@ -17,7 +19,7 @@ func (m *Machine) State() State {
 func (g *group) state() MasterState {
 	state := MasterState{
 		Settings: g.settings, ConfigEpoch: g.epoch, LeaderEpoch: g.leaderEpoch,
-		Memory: Memory{Config: g.config(), Promised: g.promised, Nodes: g.nodeRecords(), Roster: g.wholeRoster()},
+		Memory: Memory{Config: g.config(), Promised: g.promised, Nodes: g.nodeRecords(), Roster: g.wholeRoster(), LeftFrom: g.leftFrom},
 	}
 	if g.master != nil {
 		state.Master = g.master.announced()
@@ -33,14 +35,15 @@ func (g *group) state() MasterState {
 	return state
 }
 
-// restoreGroup takes up stored state, and distrusts it: the group starts in
-// doubt about the epoch, and lapsed.
+// restoreGroup takes up stored state, and distrusts it: the group starts
+// unsure of both the epoch and the roster.
 func (m *Machine) restoreGroup(stored MasterState) {
 	g := &group{
 		m: m, settings: stored.Settings, said: map[string]string{},
 		epoch: stored.ConfigEpoch, leaderEpoch: stored.LeaderEpoch, configAt: m.now,
 		promised:   max(stored.Memory.Promised, stored.LeaderEpoch),
-		promisedAt: m.now, selfAt: m.now, doubtSince: m.now, lapsedSince: m.now, audibleAt: m.now,
+		promisedAt: m.now, selfAt: m.now, standing: voters.NewStanding(m.now),
+		origin: stored.Memory.Config.Origin, leftFrom: stored.Memory.LeftFrom,
 		startProblem: "no Redis node has answered",
 	}
 	m.groups = append(m.groups, g)
@@ -69,6 +72,7 @@ func (g *group) restoreNodes(stored MasterState) {
 			n.name = record.Name
 		}
 		n.member, n.stored, n.syncedRunID, n.neverMaster = true, true, record.SyncedRunID, record.NeverMaster
+		n.mark = record.Mark
 		return n
 	}
 	for _, addr := range stored.Replicas {

@@ -59,10 +59,23 @@ func (g *group) tally() *rosterCache {
 	return cache
 }
 
+// hasWholeRoster reports whether its entries add up to its digest.
+func (v *View) hasWholeRoster() bool {
+	digest := uint64(1)
+	for _, entry := range v.Roster {
+		digest += entry.digest()
+	}
+	return digest == v.RosterDigest
+}
+
 func (e Member) digest() uint64 {
 	if e.Stage == Gone {
 		return 0
 	}
+	return e.hash()
+}
+
+func (e Member) hash() uint64 {
 	hash := fnv.New64a()
 	_, _ = hash.Write(binary.BigEndian.AppendUint64([]byte{byte(e.Stage)}, e.Generation))
 	_, _ = hash.Write([]byte(e.ID))

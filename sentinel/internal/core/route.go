@@ -1,8 +1,12 @@
 package core
 
 import (
+	"cmp"
 	"slices"
+	"strings"
 	"time"
+
+	"mooring/sentinel/internal/voters"
 )
 
 // lagLimit is how long a replica may take to reach an offset of the master's
@@ -61,19 +65,19 @@ func (n *node) track() {
 // holdReason says why the proxy must send nothing to the master, if it must not.
 func (g *group) holdReason() string {
 	master := g.master
-	switch {
+	switch level := g.standing.Level(); {
 	case master == nil:
 		return "no master is known yet: " + g.startProblem
-	case g.doubtSince != 0 && !g.started:
-		return "starting: the current master is not yet confirmed by a majority of the voters or of the Redis nodes"
-	case g.doubtSince != 0:
-		return cutOff
-	case master.down() && g.refusal != "":
-		return "the master is down, and " + g.refusal
-	case master.down() && !g.majority(true, (*peer).inTouch):
-		return "the master is down, and " + g.noMajority()
+	case level == voters.Starting && master.signs.Full():
+		return "starting: the master " + g.unfitness(master)
+	case level == voters.Starting:
+		return g.unlessGone("starting: the current master is not yet confirmed by enough of the voters or of the Redis nodes", g.standing.Since())
+	case level == voters.CutOff:
+		return g.unlessGone(cutOff, g.standing.Since())
 	case master.down():
-		return "the master is down: " + master.downReason
+		return g.outageReason()
+	case master.signs.Full() && g.runID == "":
+		return "the master " + g.unfitness(master)
 	case g.runID == "", master.infoAt >= g.configAt && master.current() && master.info.RunID != g.runID:
 		return "the master is a new process, and is being compared with its replicas"
 	case master.infoAt >= g.configAt && master.current() && !master.info.Master:
@@ -84,9 +88,36 @@ func (g *group) holdReason() string {
 	return ""
 }
 
+func (g *group) outageReason() string {
+	if problem := cmp.Or(g.refusal, g.standingProblem()); problem != "" {
+		return "the master is down, and " + problem
+	}
+	if !g.couldElect() {
+		return g.unlessGone("the master is down, and "+g.noMajority(), g.master.downSince)
+	}
+	return "the master is down: " + g.master.downReason
+}
+
+// unlessGone names the way out of a hold, once that has outlasted what ends by itself.
+func (g *group) unlessGone(reason string, since instant) string {
+	if g.m.since(since) < g.m.settings.ForgetAfter+g.grace() {
+		return reason
+	}
+	return reason + "; if the rest are gone for good" + strings.Replace(orForce, ";", ",", 1)
+}
+
+// unsteady reports whether the master has been silent for a while, or a peer stands for election.
+func (g *group) unsteady() bool {
+	if g.master == nil {
+		return false
+	}
+	since := g.master.signs.SilentSince()
+	return since != 0 && g.m.since(since) > g.settings.DownAfter/4 || g.m.now < g.deferUntil
+}
+
 func (g *group) publishRoute() {
 	var room [8]RouteReplica
-	route := Route{RunID: g.runID, Epoch: g.epoch, Hold: g.holdReason(), MasterDown: g.masterDown()}
+	route := Route{RunID: g.runID, Epoch: g.epoch, Hold: g.holdReason(), MasterDown: g.masterDown(), Unsteady: g.unsteady()}
 	replicas := room[:0]
 	if g.master != nil {
 		route.Master = g.master.ipText
@@ -96,7 +127,7 @@ func (g *group) publishRoute() {
 		if n.identity == ours && !n.down() {
 			replicas = append(replicas, RouteReplica{
 				Addr: n.ipText, RunID: n.info.RunID,
-				Promotable: !n.neverMaster, Readable: n.readable && g.doubtSince == 0, Confirms: n.confirms(),
+				Promotable: !n.neverMaster, Readable: n.readable && g.informed(), Confirms: n.confirms(),
 			})
 		}
 	}
@@ -105,7 +136,8 @@ func (g *group) publishRoute() {
 	}
 	last := g.route
 	if route.Master != last.Master || route.RunID != last.RunID || route.Epoch != last.Epoch ||
-		route.Hold != last.Hold || route.MasterDown != last.MasterDown || !slices.Equal(replicas, last.Replicas) {
+		route.Hold != last.Hold || route.MasterDown != last.MasterDown || route.Unsteady != last.Unsteady ||
+		!slices.Equal(replicas, last.Replicas) {
 		route.Replicas = append([]RouteReplica(nil), replicas...)
 		g.route = route
 		g.m.emit(Reroute{Name: g.settings.Name, Route: route})

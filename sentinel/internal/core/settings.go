@@ -11,6 +11,9 @@ type Settings struct {
 	ForgetAfter time.Duration `json:"-"`
 	// KeepReplicas lists dead replicas for ever, as Redis Sentinel does.
 	KeepReplicas bool `json:"-"`
+	// StoreEvery is how often the state is stored although nothing has changed, if
+	// at all. That keeps the nodes' offsets fresh, and finds a full disk before a vote does.
+	StoreEvery time.Duration `json:"-"`
 	// Port is the Sentinel port listened on.
 	Port int `json:"-"`
 
@@ -35,7 +38,12 @@ type MasterSettings struct {
 
 	DownAfter time.Duration `json:"down_after_ns"`
 	// RefusedAfter is DownAfter for a node that refuses connections; 0 is off.
-	RefusedAfter    time.Duration `json:"refused_after_ns,omitempty"`
+	RefusedAfter time.Duration `json:"refused_after_ns,omitempty"`
+	// UnreachableAfter is DownAfter for a master whose machine acknowledges nothing; 0 leaves it to QuickSigns.
+	UnreachableAfter time.Duration `json:"unreachable_after_ns,omitempty"`
+	// QuickSigns is for those who have chosen no timing: a master that is gone, and whose replicas say so,
+	// is down at once if it refuses connections, and after a second if its machine is silent.
+	QuickSigns      bool          `json:"quick_signs,omitempty"`
 	RebootDownAfter time.Duration `json:"reboot_down_after_ns,omitempty"`
 	FailoverTimeout time.Duration `json:"failover_timeout_ns"`
 	ParallelSyncs   int           `json:"parallel_syncs"`

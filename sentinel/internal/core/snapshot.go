@@ -31,6 +31,10 @@ func (g *group) status() MasterStatus {
 	if g.master != nil {
 		status.Master = g.master.status()
 	}
+	status.Data = g.nodeData()
+	if best, _ := g.forcedChoice(Addr{}); best != nil {
+		status.Best = best.announced()
+	}
 	for _, n := range g.replicas() {
 		status.Replicas = append(status.Replicas, n.status())
 	}
@@ -49,20 +53,20 @@ func (g *group) failoverBlocker() string {
 	if g.master == nil {
 		return "no master is known yet"
 	}
-	if !g.majority(g.m.disk.problem == "", (*peer).inTouch) || g.usableVoters() < g.settings.Quorum {
-		return g.noMajority()
+	if !g.couldElect() {
+		return cmp.Or(g.standingProblem(), g.unlessGone(g.noMajority(), g.votersMissedSince()))
 	}
 	if g.attempt != nil {
 		return ""
 	}
-	_, problem := g.chooseReplica(FailoverRequest{}, 0)
-	return cmp.Or(problem, g.lapseProblem())
+	_, problem := g.chooseReplica(nil, 0)
+	return cmp.Or(problem, g.standingProblem())
 }
 
 // String returns Redis Sentinel's name for the step.
 func (p phase) String() string {
 	return [...]string{
-		electing: "wait_start", selecting: "select_slave", confirming: "send_slaveof_noone",
+		electing: "wait_start", settling: "select_slave", selecting: "select_slave", confirming: "send_slaveof_noone",
 		handingOver: "wait_promotion", promoting: "wait_promotion", repointing: "reconf_slaves", crashed: "none",
 	}[p]
 }
@@ -78,7 +82,7 @@ func (n *node) status() NodeStatus {
 		LinkStatus: LinkStatus{
 			Down: n.down(), DownFor: m.age(n.downSince), Connected: n.connectedAt != 0,
 			Pending:     count([]instant{n.pingSent, n.infoSent, n.changeSent}, func(sent instant) bool { return sent != 0 }),
-			PingSentAgo: m.age(n.silentSince),
+			PingSentAgo: m.age(n.signs.SilentSince()),
 			OKReplyAgo:  m.since(max(n.validAt, n.addedAt)), ReplyAgo: m.since(max(n.replyAt, n.addedAt)),
 		},
 		Problem: n.downReason,
@@ -86,6 +90,9 @@ func (n *node) status() NodeStatus {
 		InfoText: info.Text, InfoAgo: m.age(n.infoAt),
 		Follows: info.Follows, LinkUp: info.LinkUp, LinkDownFor: info.LinkDownFor, Syncing: info.Syncing,
 		Priority: info.Priority, Offset: info.Offset, Announced: info.Announced,
+	}
+	if _, ailing := n.signs.Ailing(m.now); status.Problem == "" && (ailing || n.signs.Full()) {
+		status.Problem = n.signs.Trouble()
 	}
 	if info.RunID == "" {
 		status.Priority, status.Announced = 100, true
@@ -96,8 +103,8 @@ func (n *node) status() NodeStatus {
 		}
 		return status
 	}
-	unfit := g.unfitness(n, false)
-	status.Promotable = unfit == ""
+	unfit := cmp.Or(g.unfitness(n), shortfall(n.holding()))
+	status.Promotable, status.FollowsMaster = unfit == "", n.follows(g.master)
 	if status.Problem == "" && unfit != "" {
 		status.Problem = "it " + unfit
 	}

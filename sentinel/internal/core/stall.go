@@ -1,6 +1,10 @@
 package core
 
-import "time"
+import (
+	"time"
+
+	"mooring/sentinel/internal/voters"
+)
 
 // noticeStall keeps time in which this process did not run from counting as
 // anyone's silence. The clock is monotonic, so a clock step is no stall.
@@ -11,25 +15,17 @@ func (m *Machine) noticeStall(gap time.Duration) {
 	for _, g := range m.groups {
 		for _, n := range g.nodes {
 			if !n.down() {
-				postpone(gap, &n.silentSince, &n.refusedSince)
+				n.signs.Postpone(gap)
 			}
 		}
 		for _, p := range g.peers {
-			if p.downSince == 0 {
-				postpone(gap, &p.failingSince)
+			if p.downSince == 0 && p.failingSince != 0 {
+				p.failingSince += gap
 			}
 		}
 	}
 	if gap > m.timing.TiltTrigger {
 		m.enterTilt()
-	}
-}
-
-func postpone(gap time.Duration, clocks ...*instant) {
-	for _, clock := range clocks {
-		if *clock != 0 {
-			*clock += gap
-		}
 	}
 }
 
@@ -42,7 +38,7 @@ func (m *Machine) enterTilt() {
 	}
 	m.tiltUntil = m.now + min(m.timing.TiltPeriod, infoPeriod)
 	for _, g := range m.groups {
-		g.wholeSince = 0
+		g.census = voters.Census{}
 		for _, n := range g.nodes {
 			n.placedAt = m.now
 		}

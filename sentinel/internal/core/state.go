@@ -37,6 +37,8 @@ type Memory struct {
 	Promised uint64       `json:"promised,omitempty"`
 	Nodes    []NodeRecord `json:"nodes,omitempty"`
 	Roster   []Member     `json:"roster,omitempty"`
+	// LeftFrom is a digest of the peers' entries as they were at this sidecar's goodbye.
+	LeftFrom uint64 `json:"left_from,omitempty"`
 }
 
 // Knows reports whether an address or a name was a seed or a node of the set.

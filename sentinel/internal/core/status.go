@@ -1,6 +1,10 @@
 package core
 
-import "time"
+import (
+	"time"
+
+	"mooring/sentinel/internal/lineage"
+)
 
 // Status is a snapshot for the Sentinel port, /status and the metrics. Times
 // are ages, counted back from the snapshot. Secrets stay out of its JSON.
@@ -27,6 +31,10 @@ type MasterStatus struct {
 	// Hold is why the proxy holds commands, if it does.
 	Hold     string       `json:"hold,omitempty"`
 	Replicas []NodeStatus `json:"replicas"`
+	// Data says what each known node holds, also while no master is known.
+	Data []NodeData `json:"data,omitempty"`
+	// Best is the node that a forced failover would promote, if any answers.
+	Best Addr `json:"best"`
 	// Strangers sit at one of the set's addresses but belong to another set.
 	Strangers []Addr       `json:"strangers,omitempty"`
 	Peers     []PeerStatus `json:"peers"`
@@ -55,6 +63,16 @@ type MasterStatus struct {
 	FailoverTime time.Duration `json:"failover_time_ns"`
 	// LastFailover is the running or most recent one, finished or not.
 	LastFailover *Timeline `json:"last_failover,omitempty"`
+}
+
+// NodeData is what one node holds.
+type NodeData struct {
+	// Addr is the node as it is announced; IP is where it is dialled.
+	Addr Addr `json:"addr"`
+	IP   Addr `json:"ip"`
+	// Text says it to a person, and Holding to lineage.Compare.
+	Text    string          `json:"text"`
+	Holding lineage.Holding `json:"holding"`
 }
 
 // Timeline is a failover as this sidecar saw it.
@@ -108,6 +126,8 @@ type NodeStatus struct {
 
 	Follows Addr `json:"follows"`
 	LinkUp  bool `json:"link_up"`
+	// FollowsMaster is set if Follows leads to the master, by whatever name.
+	FollowsMaster bool `json:"follows_master"`
 	// LinkDownFor is as INFO has it: minus one second for a link that never was up.
 	LinkDownFor time.Duration `json:"-"`
 	Syncing     bool          `json:"syncing"`
@@ -160,7 +180,9 @@ type Route struct {
 	Hold string
 	// MasterDown is set when the master is unreachable or has lost its data.
 	MasterDown bool
-	Replicas   []RouteReplica
+	// Unsteady is set when the master may be replaced before this sidecar has a reason to hold.
+	Unsteady bool
+	Replicas []RouteReplica
 }
 
 // RouteReplica is a reachable, verified node other than the master.

@@ -1,6 +1,10 @@
 package core
 
-import "slices"
+import (
+	"slices"
+
+	"mooring/sentinel/internal/lineage"
+)
 
 // view returns what this sidecar knows. The roster is whole unless the
 // receiver's digest shows that it has the same; even then it holds the entries
@@ -18,7 +22,8 @@ func (g *group) view(theirDigest uint64) View {
 		Honours:     g.honours(),
 		Leading:     a != nil && a.phase > electing && a.phase < repointing,
 		HandingOver: a != nil && a.planned && a.phase < repointing,
-		Lapsed:      g.lapsedSince != 0,
+		Lapsed:      !g.sure(),
+		Unwritable:  m.disk.problem != "",
 	}
 	switch {
 	case theirDigest != view.RosterDigest:
@@ -30,12 +35,15 @@ func (g *group) view(theirDigest uint64) View {
 }
 
 func (g *group) nodeRecords() []NodeRecord {
-	var records []NodeRecord
+	records := make([]NodeRecord, 0, len(g.nodes))
 	for _, n := range g.nodes {
-		if n.moved || n.identity == alias || !n.member && (!n.forgotten || n.identity == stranger) {
+		if n.identity == alias || !n.member && (!n.forgotten || n.disowned()) {
 			continue
 		}
-		record := NodeRecord{Addr: n.addr, Name: n.name, SyncedRunID: n.syncedRunID, Forgotten: n.forgotten, NeverMaster: n.neverMaster}
+		record := NodeRecord{
+			Addr: n.addr, Name: n.name, SyncedRunID: n.syncedRunID, Forgotten: n.forgotten, NeverMaster: n.neverMaster,
+			Answers: n.reachable(), Mark: n.mark,
+		}
 		if n != g.master && !n.reachable() {
 			record.Missing = g.m.since(n.missingSince)
 		}
@@ -50,6 +58,9 @@ func (g *group) broadcast(entries ...Member) {
 		view := g.view(g.tally().digest)
 		view.Roster = append(view.Roster, entries...)
 		view.Nodes = slices.DeleteFunc(view.Nodes, func(r NodeRecord) bool { return r.Forgotten })
+		for i := range view.Nodes {
+			view.Nodes[i].Mark = lineage.Mark{} // News should fit a datagram. An election trades the marks.
+		}
 		view.Vanished = nil
 		g.m.emit(Broadcast{View: view})
 	}
@@ -72,6 +83,8 @@ func (m *Machine) Sync(ticket Ticket, theirs View) {
 // News takes a view that came by gossip.
 func (m *Machine) News(theirs View) {
 	if g := m.group(theirs.Name); g != nil {
+		// A newcomer counts once it has been spoken to. Gossip may get through where that cannot.
+		theirs.Roster = slices.DeleteFunc(slices.Clone(theirs.Roster), func(e Member) bool { return e.Stage == Joining })
 		g.takeView(theirs)
 	}
 }
@@ -79,7 +92,7 @@ func (m *Machine) News(theirs View) {
 // takeView reports whether a view that came unasked was believed.
 func (g *group) takeView(theirs View) bool {
 	p := g.peer(theirs.From)
-	if p == nil || !g.m.catchUp(g, theirs.highestEpoch()) {
+	if p == nil || g.mustAnswerFirst(p, theirs.Roster) || !g.m.catchUp(g, theirs.highestEpoch()) {
 		return false
 	}
 	p.heardAt = g.m.now
@@ -87,14 +100,21 @@ func (g *group) takeView(theirs View) bool {
 	return true
 }
 
+// mustAnswerFirst reports whether a sidecar asks to join the voters before any has
+// reached it. One that can only dial out would count against every majority.
+func (g *group) mustAnswerFirst(p *peer, roster []Member) bool {
+	joins := func(e Member) bool { return e.ID == p.ID && e.Stage == Joining }
+	return (p.Generation == 0 || p.Stage == Gone) && !p.sentinel && g.voters() > 0 && slices.ContainsFunc(roster, joins)
+}
+
 func (g *group) merge(from *peer, view View) {
 	m := g.m
 	m.raiseEpoch(g, view.CurrentEpoch)
 	g.promise(view.Promised)
 	g.mergeRoster(from, view.Roster)
-	from.view.Quorum, from.view.DownAfter = view.Quorum, view.DownAfter
+	from.view.Quorum, from.view.DownAfter, from.unwritable = view.Quorum, view.DownAfter, view.Unwritable
 	g.adopt(view.Config, from)
-	if g.master == nil || view.Config.Epoch != g.epoch || g.find(view.Config.Master) != g.master {
+	if g.master == nil || view.Config.Epoch != g.epoch || g.masterOf(&view.Config) != g.master {
 		return
 	}
 	for _, record := range view.Nodes {
@@ -112,31 +132,46 @@ func (g *group) merge(from *peer, view View) {
 
 func (g *group) mergeNode(record NodeRecord) {
 	m := g.m
-	n := g.find(record.Addr)
+	n := g.meant(record.Addr, record.Name)
 	if record.Missing > 0 && (n == nil || !n.member) && g.dismissed[record.Addr.String()] {
 		return
 	}
 	if n == nil {
-		renamed := record.Name != "" && g.find(Addr{Host: record.Name, Port: record.Addr.Port}) != nil
-		if renamed && record.Missing > 0 || record.Missing >= awaitForgottenFor {
+		if record.Missing >= awaitForgottenFor {
 			return
 		}
-		n = g.nodeAt(record.Addr)
+		n = g.nodeFor(record.Addr, record.Name)
 		n.missingSince = m.now - record.Missing
 	}
+	if n.foundElsewhere(&record) {
+		if g.move(n, record.Addr); !slices.Contains(g.nodes, n) {
+			return
+		}
+	}
+	// A view's time on the way must not count as a sighting, or peers would keep a node alive between them.
+	seenAt := m.now - record.Missing
+	seenSince := seenAt > n.missingSince+2*infoPeriod
 	// What this sidecar has forgotten comes back only if the sender has seen it since.
-	if !n.member && (record.Forgotten || n.forgotten && record.Missing >= m.settings.ForgetAfter) {
+	if !n.member && (record.Forgotten || n.forgotten && !seenSince) {
 		n.forgotten = true
 		return
+	}
+	if !n.member && !n.forgotten && n.validAt == 0 {
+		n.missingSince = seenAt // A newcomer has not seen it either.
 	}
 	g.admit(n)
 	if record.Forgotten {
 		return
 	}
-	n.missingSince = max(n.missingSince, m.now-record.Missing)
+	if seenSince {
+		n.missingSince = seenAt
+	}
 	named := func(other *node) bool { return other.name == record.Name && other.addr.Port == n.addr.Port }
-	if n.name == "" && !n.moved && record.Name != "" && !slices.ContainsFunc(g.nodes, named) {
+	if n.name == "" && record.Name != "" && !m.lookUp(record.Name).shared && !slices.ContainsFunc(g.nodes, named) {
 		n.name = record.Name
+	}
+	if n.mark.Merge(&g.history, record.Mark) {
+		m.changed()
 	}
 	if !n.current() {
 		n.neverMaster = record.NeverMaster && (n.neverMaster || n.syncedRunID == "")

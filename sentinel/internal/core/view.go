@@ -3,32 +3,22 @@ package core
 import (
 	"errors"
 	"time"
+
+	"mooring/sentinel/internal/lineage"
+	"mooring/sentinel/internal/voters"
 )
 
 // Config names the master of one epoch.
 type Config struct {
 	Epoch  uint64 `json:"epoch"`
 	Master Addr   `json:"master"`
+	// Name is the master's host name, if it has one. It outlasts the address.
+	Name string `json:"name,omitempty"`
+	// Origin tells the fleet whose epochs these are from one that was founded anew.
+	Origin string `json:"origin,omitempty"`
 	// RunID is the master's process, once a sidecar has seen it as master.
-	RunID   string  `json:"run_id,omitempty"`
-	History History `json:"history"`
-}
-
-// History is the line of replication IDs that leads to the current master.
-// Offsets run on across promotions, so one number places a node on the line.
-type History struct {
-	ID string `json:"id,omitempty"`
-	// Start is the offset at which ID took over. A node short of it may lack
-	// writes that were confirmed under an earlier master.
-	Start int64 `json:"start,omitempty"`
-	// Former lists earlier IDs, newest first.
-	Former []Branch `json:"former,omitempty"`
-}
-
-// Branch is a former replication ID, and the offset up to which it survived.
-type Branch struct {
-	ID  string `json:"id"`
-	End int64  `json:"end"`
+	RunID   string          `json:"run_id,omitempty"`
+	History lineage.History `json:"history"`
 }
 
 // NodeRecord is what sidecars tell each other, and store, about a Redis node.
@@ -43,17 +33,20 @@ type NodeRecord struct {
 	Forgotten bool `json:"forgotten,omitempty"`
 	// NeverMaster is set for a replica with priority 0.
 	NeverMaster bool `json:"never_master,omitempty"`
+	// Answers is set if the sender reaches it at Addr.
+	Answers bool         `json:"answers,omitempty"`
+	Mark    lineage.Mark `json:"mark,omitzero"`
 }
 
 // Stage is how far a sidecar is on its way through the voter set.
-type Stage int
+type Stage = voters.Stage
 
-// The stages, in the only order in which they are passed.
+// The stages.
 const (
-	Joining Stage = iota
-	Voting
-	Leaving
-	Gone
+	Joining = voters.Joining
+	Voting  = voters.Voting
+	Leaving = voters.Leaving
+	Gone    = voters.Gone
 )
 
 // Member is one sidecar's entry in the roster. Of two entries for an ID, the
@@ -102,6 +95,8 @@ type View struct {
 	Believes bool `json:"believes,omitempty"`
 	// Unstored is set when the sender could not store what it says.
 	Unstored bool `json:"unstored,omitempty"`
+	// Unwritable is set while its disk fails, so that it could give no vote.
+	Unwritable bool `json:"unwritable,omitempty"`
 }
 
 // Vote is the answer to SENTINEL is-master-down-by-addr.
@@ -135,9 +130,9 @@ func (v *View) Check() error {
 	switch {
 	case v.highestEpoch() > maxEpoch:
 		return errors.New("an epoch is out of range")
-	case len(v.Nodes) > maxNodes, len(v.Roster) > maxPeers+1, len(v.Config.History.Former) > maxBranches:
+	case len(v.Nodes) > maxNodes, len(v.Roster) > maxPeers+1, max(len(v.Config.History.Former), len(v.Config.History.Earlier)) > lineage.MaxBranches:
 		return errors.New("a list is too long")
-	case !plainAddr(v.Config.Master),
+	case !plainAddr(v.Config.Master), v.Config.Name != "" && !plainWord(v.Config.Name),
 		!all(v.Nodes, func(r NodeRecord) bool { return r.Addr.wellFormed() && (r.Name == "" || plainWord(r.Name)) }):
 		return errors.New("a node's address is malformed")
 	case !all(v.Roster, func(e Member) bool {

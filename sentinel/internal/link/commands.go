@@ -52,6 +52,8 @@ func (n *Node) resultOf(command core.Command) (core.Result, error) {
 		return n.thenInfo(n.command("FAILOVER", "ABORT"))
 	case core.OpEvict:
 		return n.thenInfo(n.kill("normal"), n.kill("pubsub"))
+	case core.OpDropReplicas:
+		return n.thenInfo(n.kill("slave"))
 	case core.OpRewriteConfig:
 		return n.thenInfo(n.command("CONFIG", "REWRITE"))
 	default:
@@ -110,9 +112,8 @@ func (n *Node) changeRole(target []string, lasting bool, kill ...string) (core.R
 	if err := n.main.send(n.ctx, commands...); err != nil {
 		return core.Result{}, err
 	}
-	if slaveOf.Err() == nil && strings.HasPrefix(errorText(exec.Err()), "EXECABORT") {
-		// The ACL denies CLIENT KILL. The role matters more.
-		return n.thenInfo(n.command("SLAVEOF", target...))
+	if strings.HasPrefix(errorText(exec.Err()), "EXECABORT") {
+		return n.changeRoleBare(target, lasting, kill)
 	}
 	problem := slaveOf.Err()
 	if replies, _ := exec.Slice(); len(replies) > 0 {
@@ -121,4 +122,17 @@ func (n *Node) changeRole(target []string, lasting bool, kill ...string) (core.R
 	}
 	text, _ := info.Text()
 	return core.Result{Problem: errorText(problem), Info: core.ParseInfo(text)}, nil
+}
+
+// changeRoleBare does without the transaction. Through 7.2 a master over
+// maxmemory queues nothing, and an ACL may deny CLIENT KILL; the role matters more.
+func (n *Node) changeRoleBare(target []string, lasting bool, kill []string) (core.Result, error) {
+	commands := []*redis.Cmd{n.command("SLAVEOF", target...)}
+	for _, kind := range kill {
+		commands = append(commands, n.kill(kind))
+	}
+	if lasting {
+		commands = append(commands, n.command("CONFIG", "REWRITE"))
+	}
+	return n.thenInfo(commands...)
 }

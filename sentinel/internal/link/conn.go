@@ -8,6 +8,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"net"
+	"net/netip"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -26,10 +27,14 @@ const (
 // Access is how a server is reached.
 type Access struct {
 	// TLS is nil for plain TCP.
-	TLS  func(host string) *tls.Config
-	User string
+	TLS func(host string) *tls.Config
+	// Source is the local address to dial from, if it is not left to the system.
+	Source netip.Addr
+	User   string
 	// Passwords are tried in turn.
 	Passwords []string
+	// LoginHint tells an operator where the login is set.
+	LoginHint string
 	// Renamed maps a command to the name that the server knows it by.
 	Renamed map[string]string
 	// ClientName starts the name of each connection.
@@ -42,15 +47,17 @@ type Access struct {
 // that it was decided for.
 type conn struct {
 	*redis.Client
-	socket net.Conn
+	socket *socket
 	access Access
+	// refusal is the server's answer to the login, while the connection goes on without one.
+	refusal error
 }
 
 var errClosed = errors.New("the connection was closed")
 
 // dial connects. The login, and then greet if there is one, go ahead of the first command.
 func dial(ctx context.Context, addr core.Addr, host string, access Access, role string, greet func(context.Context, *redis.Conn) error) (*conn, error) {
-	socket, err := dialSocket(ctx, addr, cmp.Or(host, addr.Host), access.TLS)
+	socket, err := dialSocket(ctx, addr, cmp.Or(host, addr.Host), access)
 	if err != nil {
 		return nil, err
 	}
@@ -80,31 +87,33 @@ func dial(ctx context.Context, addr core.Addr, host string, access Access, role 
 	return c, nil
 }
 
-func dialSocket(ctx context.Context, addr core.Addr, host string, tlsFor func(string) *tls.Config) (net.Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
-	defer cancel()
-	if tlsFor == nil {
-		return new(net.Dialer).DialContext(ctx, "tcp", addr.String())
+func (c *conn) logIn(ctx context.Context, session *redis.Conn, role string) error {
+	// As for Redis Sentinel, a server that asks for no login is watched without one.
+	if err := c.authenticate(ctx, session.Process); err != nil {
+		if !isRefusal(err) || !isLoginRefusal(err) || session.Process(ctx, c.command(ctx, "INFO", "server")) != nil {
+			return err
+		}
+		c.refusal = err
 	}
-	return (&tls.Dialer{Config: tlsFor(host)}).DialContext(ctx, "tcp", addr.String())
+	if err := session.Process(ctx, c.command(ctx, "CLIENT", "SETNAME", c.access.ClientName+"-"+role)); !isRefusal(err) {
+		return err
+	}
+	return nil
 }
 
-func (c *conn) logIn(ctx context.Context, session *redis.Conn, role string) error {
+func (c *conn) authenticate(ctx context.Context, process func(context.Context, redis.Cmder) error) error {
 	var err error
 	for _, password := range c.access.Passwords {
 		words := []string{password}
 		if c.access.User != "" {
 			words = []string{c.access.User, password}
 		}
-		if err = session.Process(ctx, c.command(ctx, "AUTH", words...)); !isRefusal(err) {
+		if err = process(ctx, c.command(ctx, "AUTH", words...)); !isRefusal(err) {
 			break
 		}
 	}
 	// A server that has no password yet is no reason to stop watching it.
 	if err != nil && !strings.Contains(err.Error(), "without any password configured") {
-		return err
-	}
-	if err := session.Process(ctx, c.command(ctx, "CLIENT", "SETNAME", c.access.ClientName+"-"+role)); !isRefusal(err) {
 		return err
 	}
 	return nil

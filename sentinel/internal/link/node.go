@@ -2,12 +2,13 @@ package link
 
 import (
 	"context"
-	"errors"
 	"net"
 	"sync"
-	"syscall"
+	"sync/atomic"
+	"time"
 
 	"mooring/sentinel/internal/core"
+	"mooring/sentinel/internal/health"
 )
 
 // Observer is told what happens on a node's link. Down comes last, and once.
@@ -17,7 +18,9 @@ type Observer interface {
 	Listening()
 	Heard(payload string)
 	NotListening(refusal string)
-	Down(refused bool, problem string)
+	// LoginRefused has an empty problem once the login works. The link may go on without it.
+	LoginRefused(problem string)
+	Down(failure health.Failure, problem string)
 }
 
 // The machine has one PING, one INFO and one change under way at most.
@@ -36,6 +39,11 @@ type Node struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 	main   *conn
+	// tcp is main's socket, for Knock.
+	tcp atomic.Pointer[net.TCPConn]
+	up  bool
+	// loginAt is when a refused login was last tried.
+	loginAt time.Time
 }
 
 // NewNode returns a link that Run then connects.
@@ -81,7 +89,7 @@ func (n *Node) Run() {
 	var helpers sync.WaitGroup
 	err := n.serve(&helpers)
 	n.cancel()
-	n.observer.Down(errors.Is(err, syscall.ECONNREFUSED), errorText(err))
+	n.observer.Down(n.diagnose(err))
 	helpers.Wait()
 }
 
@@ -90,16 +98,20 @@ func (n *Node) serve(helpers *sync.WaitGroup) (err error) {
 		return err
 	}
 	context.AfterFunc(n.ctx, n.main.close)
+	n.tcp.Store(n.main.socket.plain)
 	if err := n.checkAlive(); err != nil {
 		return err
 	}
 	localHost, _, _ := net.SplitHostPort(n.main.socket.LocalAddr().String())
+	n.up = true
+	n.reportRefusal(n.main.refusal, true)
 	n.observer.Up(localHost)
 	helpers.Go(n.listen)
 	helpers.Go(n.publish)
 	for err == nil {
 		select {
 		case command := <-n.commands:
+			n.retryLogin()
 			err = n.execute(command)
 		case <-n.alarm:
 			err = n.checkAlive()

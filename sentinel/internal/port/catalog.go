@@ -128,7 +128,7 @@ func (c *call) writeCommandNames(wanted func(*acl.Command) bool) {
 }
 
 func (c *call) commandGetKeys() error {
-	if _, _, err := resolve(c.args); err != nil {
+	if _, _, err := c.server.resolve(c.args); err != nil {
 		return refuse("Invalid command specified")
 	}
 	return refuse("The command has no key arguments")

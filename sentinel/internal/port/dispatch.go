@@ -97,7 +97,7 @@ func (c *call) run(words []string) (err error) {
 		c.hangUp = true
 		return nil
 	}
-	if c.command, c.args, err = resolve(words); err != nil {
+	if c.command, c.args, err = c.server.resolve(words); err != nil {
 		return err
 	}
 	name := c.command.Name
@@ -116,8 +116,8 @@ func (c *call) run(words []string) (err error) {
 }
 
 // resolve finds the command or subcommand that words begin with.
-func resolve(words []string) (command *acl.Command, args []string, err error) {
-	command = acl.Lookup(words[0])
+func (s *Server) resolve(words []string) (command *acl.Command, args []string, err error) {
+	command = acl.Lookup(s.Command(words[0]))
 	if command == nil || command.Name != command.Parent() {
 		quoted := ""
 		for _, word := range words[1:] {

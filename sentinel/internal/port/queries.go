@@ -132,8 +132,28 @@ func (c *call) status() error {
 	return err
 }
 
+// admissionWait bounds how long CKQUORUM waits for newcomers, below clients' usual timeouts.
+const admissionWait = 2500 * time.Millisecond
+
+// settledSet is namedSet, once those who are joining have their vote. A Redis Sentinel
+// counts as soon as it is listed, and scripts rely on that; a sidecar counts a moment later.
+func (c *call) settledSet() (core.MasterStatus, error) {
+	const newFor = 4 * admissionWait // Whoever is joining for longer is stuck.
+	joining := func(peer core.PeerStatus) bool {
+		return peer.Standing == "joining" && peer.Connected && peer.KnownFor < newFor
+	}
+	for deadline := time.Now().Add(admissionWait); ; time.Sleep(10 * time.Millisecond) {
+		set, err := c.namedSet()
+		unsettled := slices.ContainsFunc(set.Peers, joining) ||
+			set.Standing == "joining" && len(set.Peers) > 0 && time.Since(c.server.started) < newFor
+		if err != nil || !unsettled || time.Now().After(deadline) {
+			return set, err
+		}
+	}
+}
+
 func (c *call) checkQuorum() error {
-	set, err := c.namedSet()
+	set, err := c.settledSet()
 	if err != nil {
 		return err
 	}

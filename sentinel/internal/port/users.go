@@ -108,7 +108,7 @@ func (c *call) aclDryRun() error {
 	if !exists {
 		return refuse("User '%s' not found", c.args[0])
 	}
-	command, args, err := resolve(c.args[1:])
+	command, args, err := c.server.resolve(c.args[1:])
 	if err != nil {
 		return refuse("Command '%s' not found", c.args[1])
 	}

@@ -1,3 +1,5 @@
+//go:build slow
+
 package sim
 
 import (
@@ -12,16 +14,15 @@ import (
 // The simulation is only worth having if it fails when the machine is wrong.
 // Each case compiles the machine with one rule broken, and runs the seeds on it.
 func TestBrokenRulesAreFound(t *testing.T) {
-	if testing.Short() {
-		t.Skip("the full run does this")
-	}
 	for _, broken := range []struct{ name, file, rule, breach, symptom string }{
-		{"a second vote in an epoch", "election.go", "g.leaderEpoch >= epoch ||", "g.leaderEpoch > epoch ||", "two promotions"},
-		{"half of the votes is enough", "majority.go", "2*yes > total", "2*yes >= total", "two promotions"},
-		{"one replica too few is compared", "durable.go", "g.confirmations() + 1", "g.confirmations()", "is missing from"},
+		{"a second vote in an epoch", "core/election.go", "g.leaderEpoch >= epoch ||", "g.leaderEpoch > epoch ||", "two promotions"},
+		{"half of the votes is enough", "voters/majority.go", "return c.yes > c.no", "return c.yes >= c.no", "two promotions"},
+		{"one replica too few is compared", "core/freeze.go", "g.confirmations() + 1", "g.confirmations()", "is missing from"},
+		{"a master's file counts for nothing", "lineage/holding.go", "if lastMaster && !m.Lost {", "if false {", "waits for an operator"},
+		{"the lower offset wins", "lineage/compare.go", "Same + Order(cmp.Compare(a, b))", "Same + Order(cmp.Compare(b, a))", "has less"},
 	} {
 		t.Run(broken.name, func(t *testing.T) {
-			path, err := filepath.Abs(filepath.Join("..", "core", broken.file))
+			path, err := filepath.Abs(filepath.Join("..", broken.file))
 			if err != nil {
 				t.Fatal(err)
 			}

@@ -3,6 +3,8 @@ package sim
 import (
 	"strings"
 	"testing"
+
+	"mooring/sentinel/internal/core"
 )
 
 func TestTheChoiceGoesByPriorityThenOffset(t *testing.T) {
@@ -48,7 +50,7 @@ func TestACycleOfReplicasGetsTheFreshestAsMaster(t *testing.T) {
 		old.follow(behind.addr)
 		behind.dropMaster()
 		freshest.dropMaster()
-		old.writes = old.writes[:len(behind.writes)]
+		old.writes, old.offset = behind.writes, behind.offset
 		w.heal()
 		w.awaitNewMaster(old, 5*second)
 		w.require(w.master() == freshest, "%s was chosen", w.master().name)
@@ -67,7 +69,7 @@ func TestANewFleetComparesEveryNodeOfACycle(t *testing.T) {
 		for _, r := range w.redises {
 			r.dropMaster()
 		}
-		w.redises[freshest].writes = append(w.redises[freshest].writes, &write{origin: w.addSidecar()})
+		w.redises[freshest].take(&write{origin: w.addSidecar()})
 		for range 3 {
 			w.addSidecar(w.redises[0].addr).start()
 		}
@@ -87,10 +89,51 @@ func TestALongOutageDoesNotMakeAReplicaStale(t *testing.T) {
 		replica.dropMaster()
 		w.run(15 * second)
 		// The master answers for a moment, until it is seen to be empty.
-		old.start(nil)
+		old.startEmpty()
 		w.run(second)
 		w.heal()
 		replica.blind = []*host{&old.host}
 		w.awaitNewMaster(old, 5*second)
+	})
+}
+
+func TestAPromotionThatALaterEpochGaveUpCountsForNothing(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		old, promoted, replica := w.redises[0], w.redises[1], w.redises[2]
+		promoted.promote()
+		w.sidecars[1].askForVote(w.sidecars[2], 1)
+		for end := w.now + 3*second; w.sidecars[0].route.Epoch < 2 && w.now < end; {
+			w.run(10 * ms)
+		}
+		w.run(100 * ms)
+		written := replica.writes
+		old.kill()
+		w.awaitNewMaster(old, 2*second)
+		w.requireKept(written)
+	})
+}
+
+// Each restart from a snapshot moves a master's ID one place back, and Redis keeps two.
+func TestDataThatCannotBeTracedIsNotReplacedByFewerKeys(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		master, behind, ahead := w.redises[0], w.redises[1], w.redises[2]
+		behind.stop()
+		w.run(second)
+		each(w.sidecars, (*sidecar).kill)
+		written := ahead.writes
+		master.kill()
+		master.configured, behind.configured, ahead.configured = core.ParkedAt, core.ParkedAt, core.Addr{}
+		for range 2 {
+			ahead.stop()
+			ahead.start()
+		}
+		master.startEmpty()
+		behind.start()
+		each(w.sidecars, (*sidecar).start)
+		w.run(30 * second)
+		hold := w.sidecars[0].route.Hold
+		w.require(strings.Contains(hold, "nothing tells whether"), "it says %q", hold)
+		w.sidecars[0].force(ahead)
+		w.awaitWhole(10*second, written)
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"mooring/sentinel/internal/core"
+	"mooring/sentinel/internal/health"
 )
 
 const (
@@ -22,10 +23,32 @@ type connection struct {
 	closed   bool
 	// deadlines has one entry for each answer that is due.
 	deadlines []time.Duration
+	// shown is the data that the last INFO was about, if that was not loading.
+	shown        []*write
+	shownFromLog bool
+	pinged       func()
+}
+
+// inReach reports whether the sidecar is being answered without delay.
+func (c *connection) inReach() bool {
+	w := c.sidecar.w
+	return c.accepted && c.redis.answers() && inTouch(&c.sidecar.host, &c.redis.host) &&
+		(len(c.deadlines) == 0 || c.deadlines[0] > w.now+w.linkTimeout()-300*ms)
+}
+
+func (w *world) linkTimeout() time.Duration { return max(w.downAfter, dialTimeout) }
+
+// timeOut ends a connection whose answer is overdue. A frozen server's machine still accepts new ones.
+func (c *connection) timeOut() {
+	if r := c.redis; c.accepted || r != nil && r.up && inTouch(&c.sidecar.host, &r.host) {
+		c.fail(health.Mute)
+	} else {
+		c.fail(health.Unreachable)
+	}
 }
 
 func (s *sidecar) dial(dial core.Dial) {
-	w, r := s.w, s.w.redisAt(dial.Addr)
+	w, r := s.w, s.w.behind(dial.Addr)
 	c := &connection{id: dial.Link, sidecar: s, redis: r, deadlines: []time.Duration{w.now + dialTimeout}}
 	s.links = append(s.links, c)
 	if r == nil {
@@ -33,34 +56,53 @@ func (s *sidecar) dial(dial core.Dial) {
 	}
 	c.out, c.in = stream{from: &s.host, to: &r.host}, stream{from: &r.host, to: &s.host}
 	w.send(&c.out, func() {
-		if c.closed {
-			return
+		switch {
+		case c.closed, w.behind(dial.Addr) != r:
+		case !r.up:
+			w.send(&c.in, func() { c.fail(health.Refused) })
+		case r.full:
+			w.send(&c.in, func() { c.fail(health.Full) })
+		default:
+			c.accepted, r.clients = true, append(r.clients, c)
+			c.answer(func(m *core.Machine) {
+				m.LinkUp(c.id, s.addr.Host)
+				m.Listening(c.id)
+			})
 		}
-		if !r.up {
-			w.send(&c.in, func() { c.fail(true) })
-			return
-		}
-		c.accepted, r.clients = true, append(r.clients, c)
-		c.answer(func(m *core.Machine) {
-			m.LinkUp(c.id, s.addr.Host)
-			m.Listening(c.id)
-		})
 	})
+}
+
+// behind returns the node that a new connection leads to. A proxy leads to its sidecar's master.
+func (w *world) behind(addr core.Addr) *redis {
+	if s := w.listeners[core.Addr{Host: addr.Host, Port: 26379}]; s != nil && s.up && s.route.Hold == "" {
+		return s.lastMaster
+	}
+	return w.redisAt(addr)
 }
 
 func (c *connection) answer(input func(*core.Machine)) {
 	c.sidecar.w.send(&c.in, func() {
 		if !c.closed {
-			c.deadlines = c.deadlines[1:]
+			c.deadlines = slices.Delete(c.deadlines, 0, 1)
 			c.sidecar.step(input)
 		}
 	})
 }
 
+// knock is answered by the machine, whatever its Redis is doing. One in ten is lost where gossip is.
+func (c *connection) knock(timeout time.Duration) {
+	s, r := c.sidecar, c.redis
+	wait, acknowledged := s.w.trip()+s.w.trip(), inTouch(&s.host, &r.host) && !s.w.chance(s.w.loss/10)
+	if !acknowledged || wait > timeout {
+		wait, acknowledged = timeout, false
+	}
+	s.later(wait, func() { s.tell(func(m *core.Machine) { m.Knocked(c.id, acknowledged) }) })
+}
+
 func (c *connection) close() {
 	c.closed = true
-	c.sidecar.links = slices.DeleteFunc(slices.Clone(c.sidecar.links), func(other *connection) bool { return other == c })
-	if r := c.redis; r != nil {
+	c.sidecar.links = without(c.sidecar.links, func(other *connection) bool { return other == c })
+	if r := c.redis; r != nil && c.accepted {
 		// What was sent before may still be carried out.
 		c.sidecar.w.send(&c.out, func() {
 			c.accepted = false
@@ -69,10 +111,12 @@ func (c *connection) close() {
 	}
 }
 
-func (c *connection) fail(refused bool) {
+func (c *connection) fail(failure health.Failure) {
 	if !c.closed {
 		c.close()
-		c.sidecar.step(func(m *core.Machine) { m.LinkDown(c.id, refused, "the connection failed") })
+		c.sidecar.step(func(m *core.Machine) {
+			m.LinkDown(c.id, failure, "the connection failed")
+		})
 	}
 }
 
@@ -85,124 +129,7 @@ func (r *redis) closeClients(except *connection) {
 			continue
 		}
 		c.accepted = false
-		r.w.send(&c.in, func() { c.fail(false) })
-	}
-}
-
-func (c *connection) command(command core.Command) {
-	w, r := c.sidecar.w, c.redis
-	w.commands++
-	if command.Op != core.OpHello {
-		c.deadlines = append(c.deadlines, w.now+max(w.downAfter, dialTimeout))
-	}
-	w.send(&c.out, func() {
-		switch {
-		case !c.accepted:
-		case command.Op == core.OpHello:
-			r.publish(command.Hello)
-		default:
-			result := core.Result{Problem: r.execute(c, command)}
-			if command.Op != core.OpPing {
-				result.Info = r.info()
-			}
-			c.answer(func(m *core.Machine) { m.Replied(c.id, command.Op, result) })
-		}
-	})
-}
-
-func (r *redis) publish(hello string) {
-	r.w.watch(r, core.OpHello)
-	r.deliverHello(hello)
-}
-
-func (r *redis) deliverHello(hello string) {
-	for _, c := range r.clients {
-		r.w.hellos++
-		r.w.send(&c.in, func() {
-			if !c.closed {
-				c.sidecar.step(func(m *core.Machine) { m.Heard(c.id, hello) })
-			}
-		})
-	}
-	// PUBLISH on a master travels in the replication stream.
-	if r.isMaster() {
-		r.relayHello(hello)
-	}
-}
-
-func (r *redis) relayHello(hello string) {
-	for _, f := range r.feeds {
-		if f.online {
-			r.w.send(&f.stream, func() {
-				if f.replica.feed == f {
-					f.replica.deliverHello(hello)
-					f.replica.relayHello(hello)
-				}
-			})
-		}
-	}
-}
-
-var opNames = map[core.Op]string{
-	core.OpPromote: "promote", core.OpFollow: "follow", core.OpDemote: "demote", core.OpPark: "park",
-	core.OpFence: "fence", core.OpHandOver: "hand over to", core.OpAbortHandOver: "abort the handover",
-}
-
-func (r *redis) execute(c *connection, command core.Command) (problem string) {
-	if command.Op >= core.OpPromote {
-		r.w.watch(r, command.Op)
-		if name := opNames[command.Op]; name != "" {
-			r.w.log(r.name, "%s says: %s %s (offset %d)", c.sidecar.name, name, command.Target, len(r.writes))
-		}
-	}
-	if r.deniesFailover && (command.Op == core.OpHandOver || command.Op == core.OpAbortHandOver) {
-		return "NOPERM this user has no permissions to run the 'failover' command"
-	}
-	switch command.Op {
-	case core.OpPromote, core.OpFollow, core.OpDemote, core.OpPark:
-		return r.changeRole(c, command)
-	case core.OpFence, core.OpEvict:
-		r.closeClients(c)
-	case core.OpRewriteConfig:
-		r.rewriteConfig()
-	case core.OpAbortHandOver:
-		r.abortHandOver()
-	case core.OpHandOver:
-		target := r.w.redisAt(command.Target)
-		if !r.isMaster() || r.handOverTo != nil || target.feed == nil || target.feed.master != r {
-			return "ERR FAILOVER is not possible now"
-		}
-		r.handOverTo = target
-		deadline, runID := r.w.now+command.Timeout, r.runID
-		r.w.after(ms, func() { r.handOver(target, deadline, runID) })
-	default:
-	}
-	return ""
-}
-
-func (r *redis) changeRole(c *connection, command core.Command) (problem string) {
-	if command.Op != core.OpPark || command.Fence {
-		r.closeClients(c)
-	}
-	if r.handOverTo != nil {
-		return "ERR REPLICAOF not allowed while failing over."
-	}
-	switch command.Op {
-	case core.OpPark:
-		r.follow(core.ParkedAt)
-		return ""
-	case core.OpPromote:
-		r.promote()
-	default:
-		r.follow(command.Target)
-	}
-	r.rewriteConfig()
-	return ""
-}
-
-func (r *redis) rewriteConfig() {
-	if r.rewritable {
-		r.configured = r.follows
+		r.w.send(&c.in, func() { c.fail(health.Broken) })
 	}
 }
 
@@ -220,13 +147,21 @@ func (s *sidecar) ask(ask core.Ask) {
 			w.send(&stream{from: &s.host, to: &s.host}, func() { finish(core.Answer{Problem: "timeout"}) })
 		}
 	})
+	for _, peer := range w.sentinels {
+		if peer.addr == ask.Addr {
+			w.send(&stream{from: &s.host, to: &peer.host}, func() {
+				answer := peer.answer(ask)
+				w.send(&stream{from: &peer.host, to: &s.host}, func() { finish(answer) })
+			})
+		}
+	}
 	peer := w.listeners[ask.Addr]
 	if peer == nil {
 		return
 	}
 	back := func(answer core.Answer) { w.send(&stream{from: &peer.host, to: &s.host}, func() { finish(answer) }) }
 	w.send(&stream{from: &s.host, to: &peer.host}, func() {
-		if !peer.up || peer.id != ask.Peer {
+		if !peer.up || peer.id != ask.Peer || peer.addr != ask.Addr {
 			back(core.Answer{Problem: "not there"})
 			return
 		}

@@ -88,7 +88,7 @@ func TestAReplicaConfirmsOnlyOnceAMajorityHasStoredIt(t *testing.T) {
 		away.kill()
 		added := w.addRedis()
 		added.configured = old.addr
-		added.start(nil)
+		added.startEmpty()
 		w.run(5 * second)
 		old.blind = []*host{&w.redises[1].host, &w.redises[2].host}
 		w.run(2 * second)
@@ -117,5 +117,20 @@ func TestAnOlderINFODoesNotTurnTheHistoryBack(t *testing.T) {
 		w.run(3 * second)
 		history := late.disk.Masters[0].Memory.Config.History
 		w.require(history.ID == master.replID, "the master has %s, and the history is %+v", master.replID, history)
+	})
+}
+
+func TestASidecarThatWasAwayDoesNotCountAReplicaThatTheOthersForgot(t *testing.T) {
+	scenario(t, durable(calm(3)), func(w *world) {
+		away, forgotten := w.sidecars[0], w.redises[2]
+		w.cutOff(false, &away.host, &forgotten.host)
+		w.master().dropReplicas() // The replica does not hear of it, and says that its link is up.
+		w.run(w.forgetAfter + 3*second)
+		w.require(len(w.sidecars[1].status().Replicas) == 1 && forgotten.linkUp(), "it is not forgotten")
+		for _, r := range away.route.Replicas {
+			w.require(!r.Confirms, "%s still confirms", r.Addr)
+		}
+		w.heal()
+		w.await(20*second, "at rest", w.unrest)
 	})
 }

@@ -17,7 +17,7 @@ func TestAKilledMasterIsReplacedInOneElection(t *testing.T) {
 		old.kill()
 		w.awaitNewMaster(old, 500*ms)
 		w.require(w.events("+try-failover") == 1, "%d elections", w.events("+try-failover"))
-		old.start(nil)
+		old.startEmpty()
 		w.await(6*second, "at rest", w.unrest)
 	})
 }
@@ -59,7 +59,7 @@ func TestAnotherLeaderFinishesWhatADeadOneBegan(t *testing.T) {
 				old.kill()
 				w.awaitNewMaster(old, 3*second)
 				w.require(!first.up, "the first leader did not die")
-				masters := slices.DeleteFunc(slices.Clone(w.redises), func(r *redis) bool { return !r.up || !r.isMaster() })
+				masters := without(w.redises, func(r *redis) bool { return !r.up || !r.isMaster() })
 				w.require(len(masters) == 1, "%d masters", len(masters))
 			})
 		})
@@ -101,7 +101,7 @@ func TestAHealedPartitionCausesNoFailover(t *testing.T) {
 func TestEqualEpochsConverge(t *testing.T) {
 	scenario(t, calm(2), func(w *world) {
 		// Each side is forced to a master of its own, in the same epoch.
-		w.secondFleet = true
+		w.split = true
 		w.redises[0].kill()
 		w.cutOff(false, &w.sidecars[1].host, &w.redises[2].host)
 		w.run(3 * second)
@@ -113,7 +113,7 @@ func TestEqualEpochsConverge(t *testing.T) {
 		w.require(a.Epoch == b.Epoch && a.Master != b.Master, "no tie: %+v and %+v", a, b)
 		w.heal()
 		w.await(20*second, "at rest", w.unrest)
-		w.secondFleet = false
+		w.split = false
 	})
 }
 
@@ -185,5 +185,20 @@ func TestAnElectionThatLedNowhereIsSettledWithoutHoldingCommands(t *testing.T) {
 			w.require(listener.route.Hold == "", "it holds: %s", listener.route.Hold)
 		}
 		w.require(listener.route.Epoch == 2, "the epoch is %d", listener.route.Epoch)
+	})
+}
+
+func TestALeaderThatIsCutOffPromotesNothingOnceItsVotersHaveMovedOn(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		leader, target := w.sidecars[0], w.redises[1]
+		w.require(leader.failOver(core.FailoverRequest{To: target.addr, Coordinated: true}) == nil, "refused")
+		for end := w.now + second; w.events("+elected-leader") == 0 && w.now < end; {
+			w.run(ms / 100)
+		}
+		w.cutOff(false, &leader.host, &target.host)
+		w.run(10 * second)
+		w.require(!target.isMaster(), "the cut-off side has a master of its own")
+		w.heal()
+		w.await(20*second, "at rest", w.unrest)
 	})
 }

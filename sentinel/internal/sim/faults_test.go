@@ -1,59 +1,11 @@
 package sim
 
 import (
-	"math/rand/v2"
 	"slices"
-	"strings"
 	"time"
 
 	"mooring/sentinel/internal/core"
 )
-
-// randomOptions draws a world. Vanished sidecars are forgotten soon enough for
-// that to happen in the middle of partitions and pauses.
-func randomOptions(seed uint64) options {
-	random := rand.New(rand.NewPCG(seed, 1))
-	o := options{
-		nodes: 2 + random.IntN(3), sidecars: 3 + random.IntN(3), quorum: 1 + random.IntN(2),
-		downAfter: 2 * time.Second, forgetAfter: time.Duration(5+random.IntN(10)) * time.Second,
-		delay: []time.Duration{ms, 5 * ms, 40 * ms}[random.IntN(3)], loss: []float64{0, 0.2, 0.9}[random.IntN(3)],
-		timerSlack: 50 * ms, writeEvery: 400 * ms,
-	}
-	if random.IntN(3) > 0 {
-		o.confirmations = 1 + random.IntN(max(o.nodes-2, 1))
-	}
-	return o
-}
-
-// runSeed forms a fleet, lets faults pile up, heals them all, and requires rest.
-func runSeed(seed uint64, trace bool) *world {
-	o := randomOptions(seed)
-	o.trace = trace
-	w := newWorld(seed, o)
-	if o.nodes == 4 && o.confirmations < 2 && w.chance(0.3) {
-		w.redises[3].priority = 0
-	}
-	w.log("", "%+v", o)
-	w.await(30*time.Second, "formed", w.unrest)
-	w.formed = true
-	for range 3 + w.random.IntN(8) {
-		pick(w, faults)(w)
-		w.run(w.upTo(pick(w, []time.Duration{50 * ms, 400 * ms, 3 * time.Second, 3 * time.Second, 12 * time.Second})))
-	}
-	if w.secondFleet {
-		return w
-	}
-	w.healEverything()
-	w.after(time.Minute, w.forceIfAsked)
-	w.await(90*time.Second, "at rest", func() string {
-		if w.secondFleet {
-			return ""
-		}
-		return w.unrest()
-	})
-	w.checkWrites(w.confirmed)
-	return w
-}
 
 var faults = []func(*world){
 	(*world).killMaster, (*world).killMaster, (*world).killRedis, (*world).restartRedis, (*world).restartRedis,
@@ -62,6 +14,9 @@ var faults = []func(*world){
 	(*world).killSidecar, (*world).restartSidecars, (*world).replaceSidecar, (*world).scaleUp, (*world).scaleDown,
 	(*world).fillDisk, (*world).switchOver, (*world).ambushLeader,
 	(*world).slowDisk, (*world).stallReplica, (*world).addReplica, (*world).ambushHandOver,
+	(*world).saveSnapshots, (*world).bounceAllRedis, (*world).bounceAllRedis, (*world).stopEverything, (*world).scaleToZero,
+	(*world).restartSidecars, (*world).ail, (*world).ailMaster, (*world).cureAll, (*world).forceFullSync,
+	(*world).replaceFleet,
 }
 
 func (w *world) anyRunning(do func(*sidecar)) {
@@ -71,50 +26,13 @@ func (w *world) anyRunning(do func(*sidecar)) {
 }
 
 func (w *world) someMaster(do func(*redis)) {
-	masters := slices.DeleteFunc(slices.Clone(w.redises), func(r *redis) bool { return !r.up || !r.isMaster() })
+	masters := without(w.redises, func(r *redis) bool { return !r.up || !r.isMaster() })
 	if len(masters) > 0 {
 		do(pick(w, masters))
 	}
 }
 
-func (w *world) killMaster() { w.someMaster((*redis).kill) }
-
 func (w *world) pauseMaster() { w.someMaster(func(r *redis) { w.pause(&r.host) }) }
-
-func (w *world) killRedis() {
-	if r := pick(w, w.redises); r.up {
-		r.kill()
-	}
-}
-
-func (w *world) bounceMaster() {
-	w.someMaster(func(r *redis) {
-		r.kill()
-		w.run(w.upTo(300 * ms))
-		w.reboot(r)
-	})
-}
-
-// reboot starts a node empty, from an old snapshot, or with all that it had.
-func (w *world) reboot(r *redis) {
-	snapshot := r.dataset
-	switch w.random.IntN(3) {
-	case 0:
-		r.start(nil)
-		return
-	case 1:
-		snapshot.writes = snapshot.writes[:max(len(snapshot.writes)-w.random.IntN(10), min(snapshot.offset2, len(snapshot.writes)))]
-	}
-	r.start(&snapshot)
-}
-
-func (w *world) restartRedis() {
-	for _, r := range w.redises {
-		if !r.up {
-			w.reboot(r)
-		}
-	}
-}
 
 func (w *world) pauseAnyone() {
 	if h := pick(w, w.hosts()); h.up {
@@ -151,6 +69,9 @@ func (w *world) killSidecar() { w.anyRunning((*sidecar).kill) }
 func (w *world) restartSidecars() {
 	for _, s := range w.sidecars {
 		if !s.up && !s.retired {
+			if w.named && w.chance(0.5) {
+				s.addr.Host = w.newHost()
+			}
 			s.start()
 		}
 	}
@@ -178,7 +99,7 @@ func (w *world) replaceSidecar() {
 		}
 		old.kill()
 		old.retired = true
-		s := w.addSidecar(old.master.Seeds...)
+		s := w.addSidecar(w.seeds()...)
 		s.side, s.deaf = old.side, old.deaf
 		if w.chance(0.5) {
 			s.addr = old.addr
@@ -190,8 +111,8 @@ func (w *world) replaceSidecar() {
 // scaleUp starts several sidecars beside one that runs, on whatever side that is.
 func (w *world) scaleUp() {
 	w.anyRunning(func(beside *sidecar) {
-		for range min(1+w.random.IntN(4), 9-len(w.sidecars)) {
-			s := w.addSidecar(pick(w, w.redises).addr, pick(w, w.redises).addr)
+		for range min(1+w.random.IntN(4), 7-len(w.sidecars)) {
+			s := w.addSidecar(w.seeds()...)
 			s.side, s.deaf, s.settings.Voter = beside.side, beside.deaf, w.chance(0.9)
 			s.start()
 		}
@@ -233,12 +154,12 @@ func (w *world) stallReplica() {
 // has heard of is outside the set, and makes a stranger of a restarted master.
 func (w *world) addReplica() {
 	apart := func(s *sidecar) bool { return !inTouch(&s.host, &w.master().host) }
-	if w.disagreement() != "" || slices.ContainsFunc(w.running(), apart) {
+	if len(w.redises) == 4 || w.named || w.disagreement() != "" || w.master().full || slices.ContainsFunc(w.running(), apart) {
 		return
 	}
 	master, r := w.master(), w.addRedis()
 	r.configured, r.side, r.deaf = master.addr, master.side, master.deaf
-	r.start(nil)
+	r.start()
 	w.run(3 * time.Second)
 }
 
@@ -291,38 +212,4 @@ func (w *world) ambushLeader() {
 		}
 		return
 	}
-}
-
-func (w *world) healEverything() {
-	w.log("", "HEALING")
-	w.heal()
-	w.resumeAll()
-	w.run(time.Second) // Those that are stopping finish.
-	for _, s := range w.sidecars {
-		s.diskFull, s.diskDelay = false, 0
-	}
-	// Mooring waits for an operator where only a priority-0 replica has the data.
-	w.after(30*time.Second, func() { w.redises[w.nodes-1].priority = 100 })
-	w.restartRedis()
-	w.restartSidecars()
-}
-
-// forceIfAsked is the operator of a fleet that waits on a peer which is gone for good.
-func (w *world) forceIfAsked() {
-	s := w.running()[0]
-	if s.route.MasterDown && strings.Contains(s.status().FailoverBlocker, "if that peer is gone for good") {
-		w.forced = true
-		w.log(s.name, "OPERATOR forces a failover: %v", s.failOver(core.FailoverRequest{Force: true}))
-	}
-}
-
-// obligeOperator does what the log asks for a node that Mooring dares not wipe.
-func (w *world) obligeOperator(address string) {
-	addr, _ := core.ParseAddr(address)
-	w.every(5*time.Second, func() {
-		if r := w.redisAt(addr); w.disagreement() == "" && r.up && r.isMaster() && r != w.master() {
-			w.log(r.name, "OPERATOR says: follow %s", w.master().name)
-			r.follow(w.master().addr)
-		}
-	})
 }

@@ -49,7 +49,7 @@ func TestAHandOverToATargetThatRestartsLosesNothing(t *testing.T) {
 			o.nodes, o.downAfter = 2, 3*second
 			scenario(t, o, func(w *world) {
 				old, target, leader := w.redises[0], w.redises[1], w.sidecars[0]
-				snapshot := target.dataset
+				target.save()
 				w.run(second)
 				last := old.writes[len(old.writes)-1]
 				w.stepDown(leader, target)
@@ -60,7 +60,7 @@ func TestAHandOverToATargetThatRestartsLosesNothing(t *testing.T) {
 					w.run(50 * ms)
 					w.require(old.isMaster(), "the master still waits for a target that is gone")
 				}
-				target.start(&snapshot)
+				target.start()
 				w.run(5 * second)
 				w.await(10*second, "serving", w.disagreement)
 				w.require(slices.Contains(w.master().writes, last), "the master has copied the snapshot")
@@ -77,4 +77,61 @@ func (w *world) stepDown(leader *sidecar, target *redis) {
 		w.run(ms / 100)
 	}
 	w.require(!old.isMaster() && !target.isMaster(), "the moment was missed")
+}
+
+func TestASwitchoverDoesNotWaitForTheLinkOfAReplicasFormerMachine(t *testing.T) {
+	inBothModes(t, pods(calm(3)), func(w *world) {
+		old, target := w.redises[0], w.redises[1]
+		old.deadLinks = []core.Addr{target.listed()}
+		w.run(2 * second)
+		w.require(w.sidecars[0].failOver(core.FailoverRequest{To: target.known(), Coordinated: true}) == nil, "refused")
+		w.awaitNewMaster(old, 2*second)
+		w.awaitWhole(10*second, old.writes)
+	})
+}
+
+func TestAnElectionThatOnlySettlesAnEpochGivesWayToAnOperator(t *testing.T) {
+	scenario(t, calm(1), func(w *world) {
+		old, target, leader := w.redises[0], w.redises[1], w.sidecars[0]
+		w.stepDown(leader, target)
+		target.kill()
+		for epochs, waited := w.events("+new-epoch"), 0; w.events("+new-epoch") == epochs; waited++ {
+			w.require(waited < 300_000, "the epoch is never settled")
+			w.run(ms / 10)
+		}
+		err := leader.failOver(core.FailoverRequest{})
+		w.require(err == nil, "the operator is told: %v", err)
+		w.awaitNewMaster(old, 5*second)
+	})
+}
+
+func TestAHandOverThatEndsAfterItsLeaderGaveUpNeedsNoOtherReplica(t *testing.T) {
+	scenario(t, durable(calm(3)), func(w *world) {
+		old, target := w.redises[0], w.redises[1]
+		w.stepDown(w.sidecars[0], target)
+		written := old.writes
+		w.pause(&old.host)
+		w.redises[2].kill()
+		w.run(5 * second)
+		w.resume(&old.host)
+		old.connect()
+		old.blind = []*host{&target.host}
+		w.writeDirectly(target)
+		w.awaitNewMaster(old, 5*second)
+		w.requireKept(written)
+	})
+}
+
+func TestASwitchoverThatLosesItsMasterDoesNotPromoteATargetWithLess(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		old, target, other := w.redises[0], w.redises[1], w.redises[2]
+		target.blind = []*host{&old.host}
+		w.run(500 * ms)
+		w.require(w.sidecars[0].failOver(core.FailoverRequest{To: target.addr}) == nil, "refused")
+		w.run(100 * ms)
+		written := other.writes
+		old.kill()
+		w.awaitNewMaster(old, 5*second)
+		w.requireKept(written)
+	})
 }

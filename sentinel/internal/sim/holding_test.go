@@ -61,7 +61,7 @@ func TestANewcomerGivenAFormerMasterFindsTheRealOne(t *testing.T) {
 		old.kill()
 		w.run(3 * w.forgetAfter)
 		old.configured = core.Addr{}
-		old.start(nil)
+		old.startEmpty()
 		newcomer := w.addSidecar(old.addr)
 		newcomer.start()
 		w.await(10*second, "at rest", func() string {

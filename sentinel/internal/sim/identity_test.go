@@ -13,7 +13,7 @@ func TestAStrangerAtAReplicasAddressIsLeftAlone(t *testing.T) {
 		stranger.kill()
 		w.run(2 * second)
 		stranger.configured, w.untouchable[stranger] = core.Addr{}, true
-		stranger.start(nil)
+		stranger.startEmpty()
 		foreign := w.newID("")
 		w.every(2*second, func() {
 			stranger.deliverHello(fmt.Sprintf("10.9.9.9,26379,%s,99,%s,%s,6379,99", foreign, setName, stranger.addr.Host))
@@ -45,7 +45,7 @@ func TestAnUnconfirmedPeerGetsNoVoteAndChangesNothing(t *testing.T) {
 func TestANameThatMovesIsListedOnce(t *testing.T) {
 	scenario(t, calm(3), func(w *world) {
 		old, name := w.master(), core.Addr{Host: "redis-0", Port: 6379}
-		w.names[name.Host] = []string{old.addr.Host}
+		w.names[name.Host] = record{ips: []string{old.addr.Host}}
 		for _, s := range w.sidecars {
 			s.kill()
 			s.master.Seeds = []core.Addr{name}
@@ -56,8 +56,8 @@ func TestANameThatMovesIsListedOnce(t *testing.T) {
 		delete(w.names, name.Host)
 		w.awaitNewMaster(old, 2*second)
 		old.addr.Host = "10.0.7.7"
-		w.names[name.Host] = []string{old.addr.Host}
-		old.start(nil)
+		w.names[name.Host] = record{ips: []string{old.addr.Host}}
+		old.startEmpty()
 		w.await(10*second, "at rest", w.unrest)
 		w.require(len(w.sidecars[0].status().Replicas) == 2, "listed: %+v", w.sidecars[0].status().Replicas)
 	})
@@ -72,7 +72,7 @@ func TestHellosThatAReplicaRelaysFromAStrangerAreNotBelieved(t *testing.T) {
 		w.awaitNewMaster(stranger, 3*second)
 		master := w.master()
 		w.untouchable[stranger] = true
-		stranger.start(nil)
+		stranger.startEmpty()
 		foreign := w.newID(core.IDSuffix)
 		w.every(2*ms, func() { // So that one comes before the replica is repaired.
 			stranger.deliverHello(fmt.Sprintf("10.9.9.9,26379,%s,99,%s,%s,6379,99", foreign, setName, stranger.addr.Host))
@@ -94,8 +94,8 @@ func TestAStrangerIsForgottenOnce(t *testing.T) {
 		stranger, outsider := w.redises[2], w.addRedis()
 		stranger.kill()
 		stranger.configured, w.untouchable[stranger] = outsider.addr, true
-		outsider.start(nil)
-		stranger.start(nil)
+		outsider.startEmpty()
+		stranger.startEmpty()
 		w.run(2 * second)
 		admitted := w.events("+slave")
 		w.run(2 * w.forgetAfter)

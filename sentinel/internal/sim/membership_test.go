@@ -88,7 +88,7 @@ func TestAJoinersOldVoteIsNotCarriedIntoALaterEpoch(t *testing.T) {
 
 func TestAPeerThatIsBackCountsAsUsableAtOnce(t *testing.T) {
 	o := calm(40)
-	o.trace, o.writeEvery, o.batch, o.timerSlack = false, 0, true, 20*ms
+	o.trace, o.writeEvery, o.batch, o.timerSlack = false, 0, ms, 20*ms
 	scenario(t, o, func(w *world) {
 		s := w.sidecars[0]
 		s.kill()
@@ -126,5 +126,18 @@ func (w *world) awaitSidesMaster(s *sidecar, wanted func(*redis) bool) {
 			return s.name + " routes to " + s.route.Master
 		}
 		return ""
+	})
+}
+
+func TestSidecarsThatHadLeftForgetADeadVoterBesideARedisSentinel(t *testing.T) {
+	o := calm(3)
+	o.watchers = 1
+	scenario(t, o, func(w *world) {
+		w.redises[2].kill()
+		w.sidecars[2].kill()
+		each(w.sidecars[:2], (*sidecar).stop)
+		w.run(2 * second)
+		each(w.sidecars[:2], (*sidecar).start)
+		w.await(2*w.forgetAfter, "at rest", w.unrest)
 	})
 }

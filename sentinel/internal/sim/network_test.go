@@ -9,6 +9,8 @@ import (
 type host struct {
 	name       string
 	up, paused bool
+	// dark is set while its machine has no power.
+	dark bool
 	// side is its part of the network. A deaf host is heard across the cut, but hears nothing across it.
 	side int
 	deaf bool
@@ -20,7 +22,8 @@ type host struct {
 type network struct{ stalled []*stream }
 
 func reaches(from, to *host) bool {
-	return (from.side == to.side || from.deaf && !to.deaf) && !slices.Contains(from.blind, to) && !slices.Contains(to.blind, from)
+	return (from.side == to.side || from.deaf && !to.deaf) && !from.dark && !to.dark &&
+		!slices.Contains(from.blind, to) && !slices.Contains(to.blind, from)
 }
 
 func inTouch(a, b *host) bool { return reaches(a, b) && reaches(b, a) }
@@ -31,6 +34,8 @@ type stream struct {
 	from, to *host
 	queue    []func()
 	moving   bool
+	// arrive delivers the queue. It is made once, as most of a run's work is sending.
+	arrive func()
 }
 
 func (w *world) trip() time.Duration {
@@ -42,9 +47,12 @@ func (w *world) trip() time.Duration {
 
 func (w *world) send(s *stream, arrive func()) {
 	s.queue = append(s.queue, arrive)
+	if s.arrive == nil {
+		s.arrive = func() { w.deliver(s) }
+	}
 	if !s.moving {
 		s.moving = true
-		w.after(w.trip(), func() { w.deliver(s) })
+		w.after(w.trip(), s.arrive)
 	}
 }
 
@@ -58,6 +66,9 @@ func (w *world) deliver(s *stream) {
 	for _, arrive := range queue {
 		arrive()
 	}
+	if s.queue == nil {
+		s.queue = queue[:0]
+	}
 }
 
 // retransmit lets stalled streams try again, each in its own time.
@@ -69,7 +80,7 @@ func (w *world) retransmit() {
 		if w.chance(0.2) {
 			wait += w.upTo(2 * time.Second)
 		}
-		w.after(wait, func() { w.deliver(s) })
+		w.after(wait, s.arrive)
 	}
 }
 
@@ -79,6 +90,9 @@ func (w *world) hosts() []*host {
 		hosts = append(hosts, &r.host)
 	}
 	for _, s := range w.sidecars {
+		hosts = append(hosts, &s.host)
+	}
+	for _, s := range w.sentinels {
 		hosts = append(hosts, &s.host)
 	}
 	return hosts
@@ -123,7 +137,7 @@ func (w *world) gossipRound() {
 		for _, other := range w.sidecars {
 			lastSeen, known := s.gossips[other]
 			switch {
-			case other == s:
+			case other == s, other.retired && !known && !other.up:
 			case other.up && !other.paused && inTouch(&s.host, &other.host):
 				s.gossips[other] = w.now
 				if !known {

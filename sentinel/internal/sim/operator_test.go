@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"errors"
 	"testing"
 
 	"mooring/sentinel/internal/core"
@@ -18,6 +19,22 @@ func TestOnlyForceOrAPlainFailoverGoesOnWithoutAMajority(t *testing.T) {
 		w.require(s.failOver(core.FailoverRequest{To: w.redises[2].addr}) == nil, "refused")
 		w.awaitNewMaster(old, 3*second)
 		w.require(w.master() == w.redises[2], "%s was chosen", w.master().name)
+	})
+}
+
+func TestALoneMasterHasNoFailoverFromTheFirstMoment(t *testing.T) {
+	scenario(t, calm(1), func(w *world) {
+		s, master := w.sidecars[0], w.master()
+		each(w.redises[1:], (*redis).kill)
+		settings := s.disk.Masters[0].Settings
+		settings.Seeds = nil
+		s.step(func(m *core.Machine) {
+			w.require(m.Remove(setName) == nil && m.Monitor(settings, master.addr) == nil, "refused")
+		})
+		for range 400 {
+			w.require(errors.Is(s.failOver(core.FailoverRequest{}), core.ErrNoGoodReplica), "it is accepted")
+			w.run(ms / 4)
+		}
 	})
 }
 
@@ -43,5 +60,14 @@ func TestASidecarThatHasJustBeenResetIsNoMajority(t *testing.T) {
 		w.require(s.failOver(core.FailoverRequest{Coordinated: true}) == nil, "refused")
 		w.run(5 * second)
 		w.requireNoPromotion()
+	})
+}
+
+func TestASwitchoverWaitsForVotersWithSlowDisks(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		old := w.master()
+		each(w.sidecars, func(s *sidecar) { s.diskDelay = 900 * ms })
+		w.require(w.sidecars[0].failOver(core.FailoverRequest{Coordinated: true}) == nil, "refused")
+		w.awaitNewMaster(old, 5*second)
 	})
 }

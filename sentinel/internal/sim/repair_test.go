@@ -19,7 +19,7 @@ func TestReplicasResynchroniseOneAtATime(t *testing.T) {
 		old.kill()
 		most := 0
 		w.every(20*ms, func() {
-			most = max(most, len(slices.DeleteFunc(slices.Clone(w.redises), func(r *redis) bool { return !r.syncing })))
+			most = max(most, len(without(w.redises, func(r *redis) bool { return !r.syncing })))
 		})
 		w.awaitNewMaster(old, second)
 		w.await(15*second, "at rest", w.unrest)
@@ -32,7 +32,7 @@ func TestAMasterThatRestartsEmptyIsNotCopied(t *testing.T) {
 		old := w.master()
 		first := old.writes[0]
 		old.kill()
-		old.start(nil)
+		old.startEmpty()
 		w.awaitNewMaster(old, second)
 		w.await(8*second, "at rest", w.unrest)
 		w.require(slices.Contains(old.writes, first), "the data is gone")
@@ -60,27 +60,44 @@ func TestAReplicaOnTheWrongMasterIsCorrectedAndAChainIsNot(t *testing.T) {
 
 		leaf := w.addRedis()
 		leaf.configured = w.redises[1].addr
-		leaf.start(nil)
+		leaf.startEmpty()
 		w.addSidecar(leaf.addr).start()
 		w.run(30 * second)
 		w.require(w.disagreement() == "" && leaf.follows == w.redises[1].addr, "the chain was undone")
 	})
 }
 
-func TestVotersThatDifferOnARestartedMasterComeToAgree(t *testing.T) {
+func TestAVoterThatCannotSeeTheReplicaDoesNotTrustARestartedMaster(t *testing.T) {
 	o := calm(2)
 	o.nodes = 2
 	scenario(t, o, func(w *world) {
-		// One voter cannot see that the replica has more, and the other alone is no quorum.
-		master, replica, trusting := w.redises[0], w.redises[1], w.sidecars[0]
-		snapshot := master.dataset
-		trusting.blind = []*host{&replica.host}
+		master, replica, blinded := w.redises[0], w.redises[1], w.sidecars[0]
+		master.save()
+		blinded.blind = []*host{&replica.host}
 		w.run(2 * second)
+		last := replica.writes[len(replica.writes)-1]
 		master.kill()
-		master.start(&snapshot)
+		master.start()
 		w.run(3 * second)
-		w.require(trusting.route.Hold == "", "it does not trust the master")
 		w.heal()
 		w.await(15*second, "at rest", w.unrest)
+		w.require(has(master.writes, last), "the snapshot has replaced the data")
+	})
+}
+
+func TestAReplicaOfAForgottenNodeIsNoChain(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		gone, away := w.redises[0], w.redises[2]
+		each(w.sidecars, (*sidecar).kill)
+		away.kill()
+		w.newFleet()
+		newcomers := w.startAnew(3)
+		w.await(20*second, "at rest", w.unrest)
+		gone.kill()
+		w.run(2 * w.forgetAfter)
+		each(newcomers, (*sidecar).kill)
+		each(newcomers, (*sidecar).start)
+		away.start()
+		w.await(20*second, "at rest", w.unrest)
 	})
 }

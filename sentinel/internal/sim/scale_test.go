@@ -28,7 +28,7 @@ func failOverFleet(t *testing.T, sidecars int) cost {
 	t.Helper()
 	o := calm(sidecars)
 	o.trace, o.writeEvery, o.downAfter, o.forgetAfter, o.timerSlack = false, 0, 3*second, time.Minute, 20*ms
-	o.batch = true
+	o.batch = ms
 	const newcomers = 3
 	o.sidecars -= newcomers
 	w := newWorld(1, o)

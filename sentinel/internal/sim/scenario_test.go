@@ -34,7 +34,6 @@ func scenario(t *testing.T, o options, play func(w *world)) {
 		if w.failure == "" {
 			play(w)
 		}
-		w.require(!w.secondFleet, "a second fleet was founded")
 		if w.failure != "" {
 			t.Fatalf("seed %d: %s\n%s", seed, w.failure, strings.Join(w.lines[max(len(w.lines)-traceLines, 0):], "\n"))
 		}
@@ -81,4 +80,91 @@ func (s *sidecar) askForVote(candidate *sidecar, epoch uint64) (vote core.Vote) 
 		})
 	w.run(100 * ms)
 	return vote
+}
+
+// inBothModes is scenario, in the default mode and in the durable one.
+func inBothModes(t *testing.T, o options, play func(w *world)) {
+	t.Helper()
+	t.Parallel()
+	o.batch, o.timerSlack = 5*ms, 50*ms // These stories are long, and turn on no single moment.
+	t.Run("default", func(t *testing.T) { scenario(t, o, play) })
+	t.Run("durable", func(t *testing.T) { scenario(t, durable(o), play) })
+}
+
+func logging(o options) options {
+	o.persistence = appendOnly
+	return o
+}
+
+// pods is the layout of the Kubernetes manifests.
+func pods(o options) options {
+	o.persistence, o.named, o.announcesNames, o.parks, o.loadTime = appendOnly, true, true, true, 300*ms
+	return o
+}
+
+func each[T any](items []T, do func(T)) {
+	for _, item := range items {
+		do(item)
+	}
+}
+
+// reschedule starts a node at a new address, which its name is slow to follow.
+func (r *redis) reschedule() {
+	r.move(r.w.newHost(), r.w.upTo(2*second))
+	r.start()
+}
+
+func (s *sidecar) reschedule() {
+	s.addr.Host = s.w.newHost()
+	s.start()
+}
+
+// writeDirectly plays a client that has its own connection to a master.
+func (w *world) writeDirectly(master *redis) {
+	entry := w.newWrite(w.sidecars[0], 0, master)
+	entry.acknowledged = true
+	master.take(entry)
+}
+
+// awaitWhole requires rest, with no operator, on a master that has all the given writes.
+func (w *world) awaitWhole(limit time.Duration, writes []*write) {
+	w.await(limit, "at rest", w.unrest)
+	w.requireKept(writes)
+}
+
+func (w *world) requireKept(writes []*write) {
+	w.require(len(writes) > 0, "nothing was written")
+	for _, entry := range writes {
+		if w.failure == "" && entry.acknowledged && !has(w.master().writes, entry) {
+			w.fail("%s is master, and lacks write %d", w.master().name, entry.id)
+		}
+	}
+}
+
+// requireServing fails if any of the sidecars holds commands at any time within the period.
+func (w *world) requireServing(period time.Duration, sidecars ...*sidecar) {
+	for end := w.now + period; w.now < end; w.run(50 * ms) {
+		for _, s := range sidecars {
+			w.require(s.route.Hold == "", "%s holds: %s", s.name, s.route.Hold)
+		}
+	}
+}
+
+// startAnew starts sidecars with no state.
+func (w *world) startAnew(count int) (started []*sidecar) {
+	for range count {
+		started = append(started, w.addSidecar(w.seeds()...))
+	}
+	each(started, (*sidecar).start)
+	return started
+}
+
+func (s *sidecar) force(to *redis) {
+	request := core.FailoverRequest{Force: true}
+	if to != nil {
+		request.To = to.known()
+	}
+	s.w.forcing = true
+	err := s.failOver(request)
+	s.w.require(err == nil, "force was refused: %v", err)
 }

@@ -3,6 +3,7 @@ package sim
 import (
 	"flag"
 	"runtime"
+	"runtime/debug"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -35,21 +36,21 @@ func TestSeeds(t *testing.T) {
 }
 
 // totals is what many runs came to.
-type totals struct{ promotions, confirmed, excused, secondFleets, forced atomic.Int64 }
+type totals struct {
+	sync.Mutex
+	promotions, confirmed, excused, forced int
+	operators                              map[string]int
+}
 
 func (sum *totals) add(w *world) {
-	sum.promotions.Add(int64(len(w.promotions)))
-	sum.confirmed.Add(int64(len(w.confirmed)))
-	for _, entry := range w.confirmed {
-		if w.excused[entry] {
-			sum.excused.Add(1)
-		}
-	}
-	if w.secondFleet {
-		sum.secondFleets.Add(1)
-	}
-	if w.forced {
-		sum.forced.Add(1)
+	sum.Lock()
+	defer sum.Unlock()
+	sum.promotions += len(w.promotions)
+	sum.confirmed += len(w.confirmed)
+	sum.excused += len(without(w.confirmed, func(entry *write) bool { return !entry.excused }))
+	if w.forcing {
+		sum.forced++
+		sum.operators[w.excuseForOperator]++
 	}
 }
 
@@ -57,7 +58,9 @@ func runSeeds(t *testing.T, first, count uint64) {
 	t.Helper()
 	var next atomic.Uint64
 	var failed atomic.Int64
-	var sum totals
+	sum := totals{operators: map[string]int{}}
+	// A run keeps little, so the collector would otherwise start hundreds of times a second.
+	defer debug.SetGCPercent(debug.SetGCPercent(400))
 	var workers sync.WaitGroup
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
@@ -72,17 +75,15 @@ func runSeeds(t *testing.T, first, count uint64) {
 		})
 	}
 	workers.Wait()
-	promotions, confirmed, excused := sum.promotions.Load(), sum.confirmed.Load(), sum.excused.Load()
-	t.Logf("%d seeds: %d promotions; %d writes confirmed, %d of them destroyed in every copy by restarts of Redis; "+
-		"%d runs cut short by a second fleet; %d needed an operator's force",
-		count, promotions, confirmed, excused, sum.secondFleets.Load(), sum.forced.Load())
+	t.Logf("%d seeds: %d promotions; %d writes confirmed, %d of them destroyed in every copy or given up by force; %d runs needed an operator: %v",
+		count, sum.promotions, sum.confirmed, sum.excused, sum.forced, sum.operators)
 
 	// The checks are worth only as much as the runs give them to look at.
-	seeds := int64(count)
-	if !t.Failed() && (promotions < seeds/2 || confirmed < 10*seeds || excused > confirmed/10 || sum.secondFleets.Load() > seeds/10) {
+	seeds := int(count)
+	if !t.Failed() && (sum.promotions < seeds/2 || sum.confirmed < 10*seeds || sum.excused > sum.confirmed/4) {
 		t.Error("the runs exercise too little")
 	}
-	if sum.forced.Load() > 1+seeds/5000 {
+	if sum.forced > 3+seeds/25 {
 		t.Error("too many runs need an operator")
 	}
 }

@@ -24,31 +24,39 @@ type sidecar struct {
 	diskFull bool
 	// diskDelay is the longest that a slow disk adds to a save.
 	diskDelay time.Duration
+	// frozenNames is a resolver that never hears of a change.
+	frozenNames map[string]record
 	// retired is set for one that will not run again.
 	retired bool
+	// founder is set for those of the first fleet.
+	founder bool
 
-	boots     int
-	bootedAt  time.Duration
-	machine   *core.Machine
-	wakeAt    time.Duration
-	links     []*connection
-	gossips   map[*sidecar]time.Duration
-	replies   map[core.Ticket]func(core.Reply)
-	tickets   core.Ticket
-	route     core.Route
-	candidacy uint64
-	events    map[string]int
+	boots, leftInBoot int
+	bootedAt          time.Duration
+	machine           *core.Machine
+	wakeAt            time.Duration
+	links             []*connection
+	gossips           map[*sidecar]time.Duration
+	replies           map[core.Ticket]func(core.Reply)
+	tickets           core.Ticket
+	route             core.Route
+	// lastMaster is the node that its route names.
+	lastMaster *redis
+	candidacy  uint64
+	// doubted is set from a write that no replica got until the next that one did.
+	doubted bool
+	events  map[string]int
 }
 
 func (w *world) addSidecar(seeds ...core.Addr) *sidecar {
 	n := len(w.sidecars)
 	s := &sidecar{
-		w: w, id: w.newID(core.IDSuffix), events: map[string]int{},
+		w: w, id: w.newID(core.IDSuffix), founder: !w.formed, events: map[string]int{},
 		addr:     core.Addr{Host: fmt.Sprintf("10.1.%d.%d", n/256, n%256), Port: 26379},
-		settings: core.Settings{Voter: true, ForgetAfter: w.forgetAfter, Port: 26379},
+		settings: core.Settings{Voter: true, ForgetAfter: w.forgetAfter, StoreEvery: 10 * time.Second, Port: 26379},
 		master: core.MasterSettings{
 			Name: setName, Seeds: seeds, Quorum: w.quorum, Confirmations: w.confirmations, ParallelSyncs: 1,
-			DownAfter: w.downAfter, RefusedAfter: 200 * ms, FailoverTimeout: 10 * time.Second,
+			DownAfter: w.downAfter, RefusedAfter: 200 * ms, QuickSigns: w.quickSigns, FailoverTimeout: 10 * time.Second,
 		},
 	}
 	s.name = fmt.Sprintf("S%d", n)
@@ -69,7 +77,7 @@ func (s *sidecar) start() {
 	}
 	state.Settings, state.Masters[0].Settings = s.settings, s.master
 	s.w.log(s.name, "STARTED as %.8s, with state: %t", s.id, s.disk != nil)
-	s.up, s.paused, s.bootedAt, s.wakeAt = true, false, s.w.now, 0
+	s.up, s.paused, s.dark, s.bootedAt, s.wakeAt = true, false, false, s.w.now, 0
 	s.boots++
 	s.w.listeners[s.addr] = s
 	s.route = core.Route{Epoch: state.Masters[0].ConfigEpoch, Hold: "starting"}
@@ -90,6 +98,7 @@ func (s *sidecar) kill() {
 // stop is SIGTERM: a goodbye, and the exit a moment later.
 func (s *sidecar) stop() {
 	s.w.log(s.name, "LEAVING")
+	s.leftInBoot = s.boots
 	s.step((*core.Machine).Leave)
 	boot := s.boots
 	s.w.after(200*ms+10*s.w.delay, func() {
@@ -105,8 +114,8 @@ func (s *sidecar) step(input func(*core.Machine)) {
 	w := s.w
 	s.machine.Advance(w.now - s.bootedAt)
 	input(s.machine)
-	wait := ms
-	if !w.batch || s.wakeAt == 0 {
+	wait := w.batch
+	if w.batch == 0 || s.wakeAt == 0 {
 		wait = max(s.machine.Tick(), w.timerSlack)
 	}
 	for _, effect := range s.machine.Effects() {
@@ -117,6 +126,16 @@ func (s *sidecar) step(input func(*core.Machine)) {
 	if at := w.now + wait; s.wakeAt == 0 || at < s.wakeAt {
 		s.setTimer(at)
 	}
+}
+
+// tell is step for pongs and hellos. With batches, the machine decides at its next timer.
+func (s *sidecar) tell(input func(*core.Machine)) {
+	if s.w.batch == 0 {
+		s.step(input)
+		return
+	}
+	s.machine.Advance(s.w.now - s.bootedAt)
+	input(s.machine)
 }
 
 func (s *sidecar) setTimer(at time.Duration) {
@@ -133,7 +152,7 @@ func (s *sidecar) setTimer(at time.Duration) {
 		s.wakeAt = 0
 		for _, c := range s.links {
 			if len(c.deadlines) > 0 && c.deadlines[0] < w.now {
-				c.fail(false)
+				c.timeOut()
 			}
 		}
 		s.step(func(*core.Machine) {})
@@ -167,10 +186,16 @@ func (s *sidecar) carryOut(effect core.Effect) {
 	case core.Dial:
 		s.dial(e)
 	case core.HangUp:
-		s.link(e.Link).close()
+		if c := s.link(e.Link); c != nil {
+			c.close()
+		}
 	case core.Command:
 		if c := s.link(e.Link); c != nil {
 			c.command(e)
+		}
+	case core.Knock:
+		if c := s.link(e.Link); c != nil {
+			c.knock(e.Timeout)
 		}
 	case core.Ask:
 		w.checkView(s, &e.View)
@@ -187,10 +212,14 @@ func (s *sidecar) carryOut(effect core.Effect) {
 		s.broadcast(e.View)
 	case core.Reroute:
 		w.checkRoute(s, e.Route)
+	case core.Settle:
+		s.later(0, func() { s.machine.Settled(e.Name) })
 	case core.Event:
 		s.observe(e)
 	case core.Note:
-		w.log(s.name, "%s", e.Text)
+		if w.trace {
+			w.log(s.name, "%s", e.Text)
+		}
 		w.checkNote(s, e.Text)
 	case core.Crash:
 		s.kill()
@@ -216,7 +245,14 @@ func (s *sidecar) save(state core.State) {
 }
 
 func (s *sidecar) resolve(host string) {
-	ips, problem := s.w.names[host], ""
+	entry, frozen := s.frozenNames[host]
+	if !frozen {
+		entry = s.w.names[host]
+	}
+	ips, problem := entry.ips, ""
+	if s.w.now < entry.staleUntil {
+		ips = entry.former
+	}
 	if len(ips) == 0 {
 		problem = "no such host"
 	}
@@ -244,40 +280,5 @@ func (s *sidecar) observe(event core.Event) {
 		}
 	case "+failover-state-wait-promotion":
 		s.w.checkPromotion(s, strings.Fields(event.Payload)[1])
-	}
-}
-
-// write plays the proxy: it sends only to the process that the route names.
-func (s *sidecar) write() {
-	w, route := s.w, s.route
-	if !s.up || s.paused || route.Hold != "" {
-		return
-	}
-	addr, _ := core.ParseAddr(route.Master)
-	r := w.redisAt(addr)
-	if r == nil {
-		return
-	}
-	w.serial++
-	entry := &write{id: w.serial, origin: s, epoch: route.Epoch}
-	w.send(&stream{from: &s.host, to: &r.host}, func() {
-		if r.up && r.runID == route.RunID && r.isMaster() && r.handOverTo == nil {
-			w.watch(r, core.OpPing)
-			r.writes = append(r.writes, entry)
-			r.replicate()
-		}
-	})
-}
-
-// delivered takes a replica's word that it has a write.
-func (s *sidecar) delivered(entry *write, r *redis, runID string) {
-	counts := slices.ContainsFunc(s.route.Replicas, func(listed core.RouteReplica) bool {
-		return listed.Confirms && listed.RunID == runID
-	})
-	if s.up && counts && s.route.Epoch == entry.epoch && !slices.Contains(entry.confirmedBy, r) {
-		entry.confirmedBy = append(entry.confirmedBy, r)
-		if len(entry.confirmedBy) == s.w.confirmations {
-			s.w.confirm(entry)
-		}
 	}
 }

@@ -1,4 +1,4 @@
-package core
+package lineage
 
 import (
 	"fmt"
@@ -10,12 +10,12 @@ import (
 
 // stream is a node whose every byte is known, to hold History against.
 type stream struct {
-	Info
+	Place
 	bytes []int
 }
 
 func (s *stream) promote(id string) {
-	s.ReplID2, s.Offset2, s.ReplID = s.ReplID, s.Offset, id
+	s.ID2, s.Offset2, s.ID = s.ID, s.Offset, id
 }
 
 func sharedPrefix(a, b []int) int64 {
@@ -31,7 +31,7 @@ func TestPositionNeverOverstates(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		nodes := make([]*stream, 4)
 		for i := range nodes {
-			nodes[i] = &stream{Info: Info{ReplID: "first"}}
+			nodes[i] = &stream{Place: Place{ID: "first"}}
 		}
 		master, history, serial := nodes[0], History{ID: "first"}, 0
 		writers := []*stream{master}
@@ -45,26 +45,26 @@ func TestPositionNeverOverstates(t *testing.T) {
 			"copy": func(t *rapid.T) {
 				if n := node.Draw(t, "replica"); n != master {
 					length := rapid.Int64Range(history.Start, master.Offset).Draw(t, "length")
-					n.Info, n.bytes = Info{ReplID: master.ReplID, Offset: length}, master.bytes[:length]
+					n.Place, n.bytes = Place{ID: master.ID, Offset: length}, master.bytes[:length]
 					writers = slices.DeleteFunc(writers, func(w *stream) bool { return w == n })
 				}
 			},
 			"promote": func(t *rapid.T) {
 				if n := node.Draw(t, "replica"); n != master {
 					serial++
-					position := history.position(&n.Info)
+					position := history.Position(n.Place)
 					if !slices.Contains(writers, n) {
 						n.promote(fmt.Sprint("id", serial))
 						writers = append(writers, n)
 					}
-					master, history = n, history.continuedBy(&n.Info, position)
+					master, history = n, history.ContinuedBy(n.Place, position)
 				}
 			},
 			"": func(t *rapid.T) {
 				for _, n := range nodes {
-					position, shared := history.position(&n.Info), sharedPrefix(n.bytes, master.bytes)
-					if position > shared || n.ReplID == master.ReplID && position != shared {
-						t.Fatalf("position %d of %+v, which shares %d bytes; %+v", position, n.Info, shared, history)
+					position, shared := history.Position(n.Place), sharedPrefix(n.bytes, master.bytes)
+					if position > shared || n.ID == master.ID && position != shared {
+						t.Fatalf("position %d of %+v, which shares %d bytes; %+v", position, n.Place, shared, history)
 					}
 				}
 			},

@@ -1,0 +1,62 @@
+package core
+
+import "fmt"
+
+// Epochs order the configs of one fleet. When every sidecar has lost its state,
+// the next fleet counts from zero again, and a sidecar that was away all that
+// time comes back with the higher epoch and the older master. So between fleets
+// of different origin, the master whose history succeeds the other's stands.
+
+// outdates reports whether the config in force succeeds a peer's, whatever their epochs.
+func (g *group) outdates(config *Config, named *node) bool {
+	if g.origin == "" || config.Origin == g.origin {
+		return false
+	}
+	theirs := config.History
+	if theirs.ID == "" && named != nil && named != g.master && named.current() && named.info.Master {
+		theirs.ID = named.info.ReplID // A hello names no history.
+	}
+	return g.history.Succeeds(&theirs)
+}
+
+// outdatedBy is outdates, the other way round.
+func (g *group) outdatedBy(config *Config) bool {
+	return config.Origin != "" && config.Origin != g.origin && config.History.Succeeds(&g.history)
+}
+
+// awaitsView reports whether a hello's config must wait for its sender to be
+// asked: it would depose a working master, on the word of one never spoken to.
+func (g *group) awaitsView(config *Config, from *peer) bool {
+	if g.origin == "" || !g.masterHealthy() || g.masterOf(config) == g.master || from.answeredAt != 0 {
+		return false
+	}
+	named := g.nodeAt(config.Master)
+	return from.failingSince == 0 || !named.current() && !named.down()
+}
+
+// findSuccessor looks for a replica that had been promoted, and the others moved
+// to it, before this sidecar started. The fleet that did so is gone and cannot
+// tell. The finding lasts, since a leader detaches those others to compare them.
+func (g *group) findSuccessor() {
+	if n := g.successor; n != nil && n.info.Master && n.knownProcess() && !n.silent() {
+		return
+	}
+	g.successor = nil
+	for _, n := range g.nodes {
+		if n.alreadyPromoted() && n.knownProcess() && n.roleSince == n.bootedAt && n.reachable() && n.feedsReplicas() && !g.master.feedsReplicas() {
+			g.successor = n
+		}
+	}
+}
+
+// standFirm answers an outdated config. Its sender gives way once it has this
+// sidecar's view; one of an earlier release is outbid by an election.
+func (g *group) standFirm(config Config, from *peer) {
+	if config.RunID == "" && !from.sentinel {
+		from.owed = true // Only its view tells whose epoch that is.
+		return
+	}
+	g.warnOnChange("outdated", fmt.Sprintf("%s names %s in epoch %d, but the master's data succeeds that node's, so the master stays",
+		shortID(from.ID), config.Master, config.Epoch))
+	g.promise(config.Epoch)
+}

@@ -1,0 +1,83 @@
+// Package lineage says which of two Redis nodes has the newer data. It knows
+// nothing of voters, addresses or the clock.
+//
+// A node's replication ID and offset place it in the set's History for as long
+// as it holds that data. A restart from an append-only file loses both, and the
+// node is then placed by its Mark, which is what was last seen of it. Assess
+// turns all that into a Holding, and Compare orders two of those.
+package lineage
+
+import "cmp"
+
+// Order is how one node's data compares with another's.
+type Order int
+
+// Unknown is an answer of its own, and never means that a node has nothing.
+const (
+	Unknown Order = iota
+	Less
+	Same
+	More
+)
+
+func (o Order) String() string { return [...]string{"unknown", "less", "same", "more"}[o] }
+
+// Compare says whether a has more of the set's data than b.
+func Compare(a, b Holding) Order {
+	if a.Source == Unseen || b.Source == Unseen {
+		return Unknown
+	}
+	if a.Source == Empty || b.Source == Empty {
+		return orderOf(min(a.Keys, 1), min(b.Keys, 1))
+	}
+	return cmp.Or(
+		byStream(&a, &b), byStream(&b, &a).reversed(),
+		byHistory(&a, &b), byHistory(&b, &a).reversed(),
+		byGrade(&a, &b), byGrade(&b, &a).reversed(),
+	)
+}
+
+func (o Order) reversed() Order { return [...]Order{Less: More, Same: Same, More: Less}[o] }
+
+// Covers reports whether nothing is lost if b copies a.
+func Covers(a, b Holding) bool { return Compare(a, b) >= Same }
+
+func orderOf(a, b int64) Order { return Same + Order(cmp.Compare(a, b)) }
+
+// byStream needs no history: it orders nodes whose own IDs show one stream.
+func byStream(a, b *Holding) Order {
+	x, y := &a.Place, &b.Place
+	switch {
+	case y.ID == "":
+	case x.ID == y.ID && (a.Master && x.Offset < y.Offset || b.Master && y.Offset < x.Offset):
+		return Same // The replica was only asked later.
+	case x.ID == y.ID:
+		return orderOf(x.Offset, y.Offset)
+	case x.ID2 == y.ID && (y.Offset <= x.Offset2 || x.Offset == x.Offset2):
+		return orderOf(x.Offset, y.Offset)
+	}
+	return Unknown
+}
+
+func byHistory(a, b *Holding) Order {
+	switch {
+	case a.Least > b.Most:
+		return More
+	case a.Least == b.Most && a.Most == b.Least && a.Least >= 0:
+		return Same
+	}
+	return Unknown
+}
+
+// byGrade places data that cannot be traced. It is as old as some snapshot, and
+// so no match for a node that kept up, unless that has restarted too and has
+// fewer keys. But it is more than no keys.
+func byGrade(a, b *Holding) Order {
+	switch {
+	case a.Source == Untraced && a.Keys > 0 && b.Keys == 0 && (b.Source != Stream || b.Grade != Current):
+		return More
+	case b.Source == Untraced && a.Source != Untraced && a.Keys > 0 && (a.Grade == Current || a.Grade == Intact && a.Keys >= b.Keys):
+		return More
+	}
+	return Unknown
+}

@@ -1,0 +1,99 @@
+package lineage
+
+import (
+	"fmt"
+	"testing"
+	"time"
+)
+
+func gradeOf(r Report, m Mark) Grade { return assess(r, m, Circumstances{}).Grade }
+
+func TestAReplicaFallsBehindOnlyWhileTheMasterIsSeen(t *testing.T) {
+	mark, offset := inStep(500), int64(500)
+	lag := func(seconds int) {
+		for range seconds {
+			offset += 10
+			mark.Race(Place{ID: "now", Offset: offset}, OffLine, time.Second)
+		}
+	}
+	for _, step := range []struct {
+		seconds int
+		want    Grade
+	}{{3, Intact}, {1, Behind}, {26, Behind}, {1, Short}} {
+		if lag(step.seconds); gradeOf(at("now", 500), mark) != step.want {
+			t.Fatalf("after %s it is not of grade %d", mark.Lag, step.want)
+		}
+	}
+	if mark.Race(Place{ID: "now", Offset: offset}, offset, time.Second); mark.Behind() {
+		t.Error("it has caught up, and is still behind")
+	}
+}
+
+func TestAReplicaMayHaveGotMoreThanItLastAcknowledged(t *testing.T) {
+	mark := inStep(500)
+	for offset := int64(600); offset < 1100; offset += 100 {
+		mark.Race(Place{ID: "now", Offset: offset}, OffLine, 1010*time.Millisecond)
+	}
+	for offset, want := range map[int64]Order{550: Unknown, 601: Less} {
+		if got := Compare(fromLog("dead", mark, false), fromLog("other", inStep(offset), false)); got != want {
+			t.Errorf("beside a file that had reached %d it has %s, want %s", offset, got, want)
+		}
+	}
+}
+
+func TestAnOlderSnapshotIsShortUnlessItHadEveryWrite(t *testing.T) {
+	for saved, want := range map[bool]Grade{false: Short, true: Intact} {
+		mark := inStep(500)
+		mark.Saved = saved // Only hellos have moved the offset since.
+		mark.Observe(&line, at("now", 400), true)
+		if got := gradeOf(at("now", 400), mark); got != want {
+			t.Errorf("saved %t: grade %d, want %d", saved, got, want)
+		}
+	}
+}
+
+func TestAFileDoesNotCountUntilItHasBeenRewrittenAfterAFullSync(t *testing.T) {
+	mark, synced := inStep(500), at("now", 600)
+	mark.Observe(&line, Report{Loading: true, Copying: true}, false)
+	synced.Logging, synced.Rewriting = true, true
+	if mark.Observe(&line, synced, false); fromLog("new", mark, false).Source != Untraced {
+		t.Error("the former file is taken for the new one")
+	}
+	for _, synced.Rewriting = range []bool{false, true} { // A later rewrite keeps the file whole.
+		if mark.Observe(&line, synced, false); fromLog("new", mark, false).Source != Log {
+			t.Errorf("rewriting %t: the file does not count", synced.Rewriting)
+		}
+	}
+}
+
+func TestTheMarkThatSawMoreOfTheMasterWins(t *testing.T) {
+	behind, lost, ofFormer := inStep(600), inStep(500), Mark{ID: "former", Offset: 900, Line: "former", AsOf: 900}
+	behind.Lag, lost.Lost = time.Minute, true
+	for _, c := range []struct{ a, b, want Mark }{
+		{inStep(500), behind, behind},
+		{behind, inStep(700), inStep(700)},
+		{inStep(500), lost, lost},
+		{ofFormer, inStep(101), inStep(101)},
+		{Mark{}, ofFormer, ofFormer},
+	} {
+		a, b := c.a, c.b
+		a.Merge(&line, c.b)
+		b.Merge(&line, c.a)
+		if a != c.want || b != c.want {
+			t.Errorf("%+v and %+v gave %+v and %+v", c.a, c.b, a, b)
+		}
+	}
+}
+
+func TestAHistoryRemembersWhatCameBeforeItsOffsetsBeganAnew(t *testing.T) {
+	next := line.ContinuedBy(Place{ID: "restarted"}, OffLine)
+	if !next.Succeeds(&line) || line.Succeeds(&next) || next.Position(Place{ID: "now", Offset: 500}) != OffLine {
+		t.Errorf("it is %+v", next)
+	}
+	for i := range 3 * MaxBranches {
+		next = next.ContinuedBy(Place{ID: fmt.Sprint(i), ID2: next.ID}, 0)
+	}
+	if len(next.Former) > MaxBranches || len(next.Earlier) > MaxBranches {
+		t.Errorf("it has grown to %+v", next)
+	}
+}

@@ -1,0 +1,7 @@
+//go:build !linux && !darwin
+
+package link
+
+import "net"
+
+func isAcknowledged(*net.TCPConn) bool { return false }
