@@ -1,7 +1,7 @@
 version: "2"
 
 run:
-  build-tags: [soak]
+  build-tags: [slow, soak, container, once]
 
 linters:
   default: standard

@@ -74,6 +74,9 @@ func startGoRedis(t *testing.T, name, addr string) libraryClient {
 	}()
 	return c.start(t, name, 2, func() error {
 		_, err := client.TxPipelined(ctx, func(tx redis.Pipeliner) error { return tx.EvalSha(ctx, script, []string{name}).Err() })
+		if redis.HasErrorPrefix(err, "UNCERTAIN") {
+			c.dials.Add(-1) // go-redis closes a connection whose EXEC has failed, and so its next dial is due.
+		}
 		return err
 	})
 }

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
@@ -16,7 +17,9 @@ func TestDemoTellsTheStoryAndCleansUp(t *testing.T) {
 	t.Parallel()
 	l := lab.New(t)
 	program := filepath.Join(l.Dir, "demo")
-	if output, err := exec.Command("go", "build", "-o", program, "../internal/demo").CombinedOutput(); err != nil {
+	build := exec.Command("go", "build", "-o", program, "../internal/lab/demo")
+	build.Env = append(os.Environ(), "CGO_ENABLED=0") // as make demo builds it
+	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("build the demo: %v\n%s", err, output)
 	}
 	squatter := l.Redis(lab.RedisOptions{})
@@ -29,7 +32,8 @@ func TestDemoTellsTheStoryAndCleansUp(t *testing.T) {
 
 	story := demo.Log()
 	for _, line := range []string{
-		squatter.Addr + " is taken", "sees redis A down", "is elected to lead", `sidecar 3 +names redis [BC] as the master`,
+		"replicas of " + l.Server().String(), squatter.Addr + " is taken", "sees redis A down", "is elected to lead",
+		`sidecar 3 +names redis [BC] as the master`,
 		`redis A +is a replica of redis [BC]`, `writes acknowledged +[1-9]`, `disconnects +0`, `errors +0`, `doubled writes +0`,
 	} {
 		if !regexp.MustCompile(line).MatchString(story) {

@@ -12,7 +12,7 @@ import (
 )
 
 // blockingScenes has a worker wait in each blocking command, and gives it a job after the failover.
-func blockingScenes() map[string]func(*scene) {
+func blockingScenes(server lab.Server) map[string]func(*scene) {
 	const push, add = "RPUSH KEY job", "ZADD KEY 1 job"
 	scenes := map[string]func(*scene){}
 	for _, c := range []struct{ prepare, block, feed, want string }{
@@ -28,6 +28,9 @@ func blockingScenes() map[string]func(*scene) {
 		{"XGROUP CREATE KEY group $ MKSTREAM", "XREADGROUP GROUP group worker BLOCK 0 STREAMS KEY >", "XADD KEY 1-1 a job", "[[KEY [[1-1 [a job]]]]]"},
 	} {
 		name, _, _ := strings.Cut(c.block, " ")
+		if strings.HasSuffix(name, "MPOP") && !server.AtLeast(7, 0) {
+			continue
+		}
 		withKey := strings.NewReplacer("KEY", "queue:"+name).Replace
 		scenes[name] = func(s *scene) {
 			if c.prepare != "" {
@@ -55,7 +58,7 @@ func (s *scene) block(database int, command ...string) *lab.Client {
 
 func (s *scene) waitBlocked(database int, command string) {
 	s.Helper()
-	blocked := regexp.MustCompile(fmt.Sprintf(`flags=b db=%d .* cmd=%s `, database, strings.ToLower(command)))
+	blocked := regexp.MustCompile(fmt.Sprintf(`flags=b .*\bdb=%d .* cmd=%s `, database, strings.ToLower(command)))
 	s.Wait("a client blocked in "+command, func() bool { return blocked.MatchString(s.direct("CLIENT", "LIST").Text) })
 }
 

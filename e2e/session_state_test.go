@@ -27,13 +27,17 @@ func loginScene(s *scene) {
 func protocolScene(s *scene) {
 	c := s.Dial(s.fleet.Sidecars[0].Proxy.Addr)
 	c.Must("HELLO", "3", "AUTH", "app", "app-secret", "SETNAME", "modern")
-	c.Expect("OK", "CLIENT", "NO-EVICT", "ON")
+	flags := "N"
+	if s.Server().AtLeast(7, 0) {
+		c.Expect("OK", "CLIENT", "NO-EVICT", "ON")
+		flags = "e"
+	}
 	c.Expect("1", "HSET", "protocol", "field", "value")
 	s.failOver()
 	if reply := c.Must("HGETALL", "protocol"); reply.Kind != '%' || reply.String() != "[field value]" {
 		s.Errorf("got %c %v, want a RESP3 map", reply.Kind, reply)
 	}
-	if info := c.Must("CLIENT", "INFO").Text; !regexp.MustCompile(`name=modern .*flags=\w*e.* user=app `).MatchString(info) {
+	if info := c.Must("CLIENT", "INFO").Text; !regexp.MustCompile(`name=modern .*flags=\w*` + flags + `.* user=app\b`).MatchString(info) {
 		s.Errorf("the name, the no-evict flag or the user is missing from %q", info)
 	}
 }
@@ -57,7 +61,10 @@ func subscriptionScene(s *scene, protocol string) {
 	c.Must("UNSUBSCRIBE")
 	c.Expect("[subscribe "+channel+" 1]", "SUBSCRIBE", channel)
 	c.Expect("[psubscribe "+pattern+" 2]", "PSUBSCRIBE", pattern)
-	c.Expect("[ssubscribe "+shard+" 1]", "SSUBSCRIBE", shard)
+	hasShards := s.Server().AtLeast(7, 0)
+	if hasShards {
+		c.Expect("[ssubscribe "+shard+" 1]", "SSUBSCRIBE", shard)
+	}
 	s.failOver()
 
 	// The next thing that the client reads is a message, not a second confirmation.
@@ -68,8 +75,10 @@ func subscriptionScene(s *scene, protocol string) {
 	c.Expect("[message " + channel + " news]")
 	publish("PUBLISH", matching)
 	c.Expect("[pmessage " + pattern + " " + matching + " news]")
-	publish("SPUBLISH", shard)
-	c.Expect("[smessage " + shard + " news]")
+	if hasShards {
+		publish("SPUBLISH", shard)
+		c.Expect("[smessage " + shard + " news]")
+	}
 	c.Expect("[unsubscribe "+channel+" 1]", "UNSUBSCRIBE")
 }
 
@@ -129,7 +138,9 @@ func waitScene(s *scene) {
 	s.Wait("a replica that WAIT could count", func() bool {
 		return strings.Contains(s.master.Info("replication")["slave0"], "state=online")
 	})
-	c.Expect("0", "WAIT", "1", "100")
+	if !s.planned {
+		c.Expect("0", "WAIT", "1", "100")
+	}
 	c.Expect("OK", "SET", "waited", "after")
 	if reply := c.Must("WAIT", "1", "0"); reply.Int() < 1 {
 		s.Errorf("WAIT for a write to the new master answered %v", reply)

@@ -17,6 +17,7 @@ type scene struct {
 	master *lab.Redis
 	// failOver returns once the failover, which all scenes share, has happened.
 	failOver func()
+	planned  bool
 }
 
 // client connects to the first sidecar, logged in as the default user.
@@ -43,7 +44,7 @@ func TestSessionStateSurvives(t *testing.T) {
 		"timeout":             timeoutScene,
 		"XREAD $":             streamTailScene,
 	}
-	maps.Copy(scenes, blockingScenes())
+	maps.Copy(scenes, blockingScenes(lab.New(t).Server()))
 	for _, fault := range []fault{kill, freeze, switchover} {
 		t.Run(fault.name, func(t *testing.T) {
 			t.Parallel()
@@ -70,7 +71,7 @@ func playScenes(t *testing.T, fault fault, scenes map[string]func(*scene)) {
 		finished.Go(func() {
 			defer ready()
 			t.Run(name, func(t *testing.T) {
-				s := &scene{Lab: l.For(t), fleet: fleet, master: master}
+				s := &scene{Lab: l.For(t), fleet: fleet, master: master, planned: fault.name == switchover.name}
 				s.failOver = func() {
 					ready()
 					<-failedOver

@@ -1,10 +1,7 @@
 package e2e
 
 import (
-	"fmt"
-	"sync"
 	"testing"
-	"time"
 
 	"mooring/internal/lab"
 )
@@ -12,15 +9,18 @@ import (
 func TestTwentySwitchoversLoseNothing(t *testing.T) {
 	t.Parallel()
 	l := lab.New(t)
-	fleet := l.Fleet(lab.FleetOptions{})
+	fleet := l.Fleet(lab.FleetOptions{Redis: lab.RedisOptions{Config: []string{muteUser}}})
+	switchOverRepeatedly(l, fleet, newCrowd(l, fleet.Proxies(), 5*lightPause), 20)
+}
+
+func switchOverRepeatedly(l *lab.Lab, fleet *lab.Fleet, clients *crowd, times int) {
 	ledgers := []*lab.Ledger{
 		l.Ledger(lab.LedgerOptions{Through: fleet.Proxies(), Clients: 9, Pause: lightPause}),
 		l.Ledger(lab.LedgerOptions{Through: fleet.Proxies(), Clients: 3, Pause: lightPause, Pipeline: 8}),
 	}
-	stopCounting := keepCounting(l, fleet.Proxies())
 
 	master := fleet.Master()
-	for i := range 20 {
+	for i := range times {
 		sidecar, old := fleet.Sidecars[i%len(fleet.Sidecars)], master
 		switch i % 4 {
 		case 0:
@@ -32,21 +32,21 @@ func TestTwentySwitchoversLoseNothing(t *testing.T) {
 		case 3:
 			chosen := fleet.Replicas()[i/4%2]
 			if named := failOverByCommand(l, fleet, sidecar, "--to", chosen.Addr); named != chosen.Addr {
-				t.Fatalf("asked for %s, got %s", chosen.Addr, named)
+				l.Fatalf("asked for %s, got %s", chosen.Addr, named)
 			}
 		}
 		fleet.WaitNewMaster(old)
 		master = fleet.WaitReady()
+		clients.waitProgress()
 		for _, ledger := range ledgers {
 			ledger.WaitProgress()
 		}
 	}
 
-	acknowledged := stopCounting()
-	master.Client().Expect(fmt.Sprint(acknowledged), "GET", "counter")
+	l.Logf("%d switchovers under %d steps of the crowd", times, clients.audit())
 	for _, ledger := range ledgers {
 		if report := ledger.Audit(master); !report.Flawless() {
-			t.Errorf("the clients noticed: %v", report)
+			l.Errorf("the clients noticed: %v", report)
 		}
 	}
 }
@@ -66,38 +66,4 @@ func failOverByCommand(l *lab.Lab, fleet *lab.Fleet, sidecar *lab.Sidecar, flags
 		}
 	}
 	return master
-}
-
-// keepCounting sends INCR counter through each proxy. Its result stops that, and returns the number of acknowledgements.
-func keepCounting(l *lab.Lab, proxies []lab.Endpoint) (stop func() int) {
-	stopping := make(chan struct{})
-	var running sync.WaitGroup
-	counts := make([]int, len(proxies))
-	for i, proxy := range proxies {
-		conn := l.Connect(proxy).Conn
-		running.Go(func() {
-			for {
-				select {
-				case <-stopping:
-					return
-				case <-time.After(lightPause):
-				}
-				if reply, err := conn.Do("INCR", "counter"); err != nil || reply.IsError() {
-					l.Errorf("INCR through %s: %v %v", proxy.Addr, reply, err)
-					return
-				}
-				counts[i]++
-			}
-		})
-	}
-	stop = sync.OnceValue(func() (total int) {
-		close(stopping)
-		running.Wait()
-		for _, count := range counts {
-			total += count
-		}
-		return total
-	})
-	l.Cleanup(func() { stop() })
-	return stop
 }

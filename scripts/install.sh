@@ -4,16 +4,23 @@
 set -eu
 PATH=$PATH:/usr/sbin:/sbin
 
+redis="redis-server redis-cli"
+clients="haproxy promtool cc git python-redis python-rq node node-redis"
+frameworks="python-celery python-django_redis sidekiq php php-redis"
+onlookers="promtool browser"
+partitions=
+if [ "$(uname)" = Linux ]; then partitions="nft ip"; fi
+
 case ${1:-} in
-demo) needs="redis-server redis-sentinel redis-cli" ;;
-bench) needs="redis-server redis-sentinel redis-benchmark haproxy nutcracker" ;;
-test | ci)
-	needs="redis-server redis-sentinel redis-cli redis-benchmark haproxy nutcracker promtool cc python-redis python-rq node node-redis"
-	if [ "$(uname)" = Linux ]; then needs="$needs nft ip"; fi
-	if [ "$1" = ci ]; then needs="$needs make compose"; fi
-	;;
+demo | test) needs=$redis ;;
+bench) needs="$redis $partitions redis-benchmark haproxy nutcracker" ;;
+soak) needs="$redis $partitions" ;;
+matrix) needs="$redis $clients $partitions" ;;
+once) needs="$redis $partitions $frameworks $onlookers" ;;
+compose) needs="$redis compose" ;;
+ci) needs="$redis $clients $frameworks $onlookers $partitions compose make" ;;
 *)
-	echo "usage: $0 demo|test|bench|ci" >&2
+	echo "usage: $0 demo|test|matrix|once|compose|soak|bench|ci" >&2
 	exit 2
 	;;
 esac
@@ -22,6 +29,8 @@ present() {
 	case $1 in
 	python-*) /usr/bin/python3 -c "import ${1#python-}" || python3 -c "import ${1#python-}" ;;
 	node-redis) NODE_PATH="${NODE_PATH:-}:/usr/share/nodejs" node -e 'require.resolve("redis")' ;;
+	php-redis) php --ri redis ;;
+	browser) command -v chromium-headless-shell || command -v chromium || command -v google-chrome ;;
 	compose) docker compose version || command -v docker-compose ;;
 	*) command -v "$1" ;;
 	esac >/dev/null 2>&1
@@ -32,7 +41,10 @@ debian_package() {
 	redis-cli | redis-benchmark) echo redis-tools ;;
 	promtool) echo prometheus ;;
 	cc) echo gcc libc6-dev ;;
-	python-*) echo "python3-${1#python-}" ;;
+	python-*) echo "python3-${1#python-}" | tr _ - ;;
+	sidekiq) echo ruby-sidekiq ;;
+	php) echo php-cli ;;
+	browser) echo chromium-headless-shell fonts-dejavu-core ;;
 	node) echo nodejs ;;
 	nft) echo nftables ;;
 	ip) echo iproute2 ;;
@@ -47,7 +59,7 @@ brew_package() {
 	redis-*) echo redis ;;
 	promtool) echo prometheus ;;
 	compose) echo docker-compose ;;
-	haproxy | nutcracker | node | make) echo "$1" ;;
+	haproxy | nutcracker | node | make | git) echo "$1" ;;
 	esac
 }
 
@@ -55,6 +67,9 @@ manual_step() {
 	case $1 in
 	python-*) echo "python3 -m pip install ${1#python-}" ;;
 	node-redis) echo "npm install --global redis && export NODE_PATH=\$(npm root --global)" ;;
+	sidekiq) echo "gem install sidekiq" ;;
+	php-redis) echo "pecl install redis" ;;
+	browser) echo "install Chromium and put it on PATH as chromium" ;;
 	cc) echo "install a C compiler, which the race detector needs" ;;
 	*) echo "install $1 and put it on PATH" ;;
 	esac

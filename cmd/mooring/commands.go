@@ -1,15 +1,16 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
 	"time"
 
-	"mooring/internal/doctor"
-	"mooring/internal/report"
-	"mooring/internal/switchover"
+	"mooring/cmd/mooring/internal/doctor"
+	"mooring/cmd/mooring/internal/report"
+	"mooring/cmd/mooring/internal/switchover"
 )
 
 var commands = map[string]func(args []string) error{
@@ -114,13 +115,22 @@ func runFailover(args []string) error {
 	var request switchover.Request
 	t.flags.TextVar(&request.To, "to", request.To, "the replica to promote, as `host:port`; by default the best one")
 	t.flags.TextVar(&request.From, "from", request.From, "hand over only if this `host:port` is the master, and otherwise exit 0")
-	t.flags.BoolVar(&request.Force, "force", false, "go on without a majority, or the replicas that durable mode needs; acknowledged writes can be lost")
+	t.flags.BoolVar(&request.Force, "force", false, "promote in any state, without a majority or proof that the node has every write; acknowledged writes can be lost")
+	t.flags.BoolVar(&request.DryRun, "dry-run", false, "with --force, only show what each node holds and what may be lost")
 	t.flags.StringVar(&request.Master, "master", os.Getenv("MOORING_MASTER_NAME"), "the replica set's `name`, where there are several")
 	timeout := t.flags.Duration("timeout", time.Minute, "how long to wait")
 	t.addSentinelFlag()
 	err := t.parse(args)
 	if err != nil {
 		return err
+	}
+	if request.DryRun && !request.Force {
+		return errors.New("--dry-run shows what --force may lose, so give both")
+	}
+	if t.settings.Follows() && t.sentinelFlag == "" {
+		first := t.settings.Sentinels.Addrs[0]
+		return fmt.Errorf("this sidecar only follows, and its Sentinels lead failovers: redis-cli -h %s -p %d SENTINEL FAILOVER %s",
+			first.Host, first.Port, cmp.Or(request.Master, t.settings.MasterName))
 	}
 	request.Sidecar = t.sentinelAddress()
 	if _, request.Login, err = t.logins(); err != nil {

@@ -1,11 +1,10 @@
 package main
 
 import (
-	"log/slog"
 	"os"
 	"slices"
 
-	"mooring/internal/settings"
+	"mooring/cmd/mooring/internal/settings"
 	"mooring/sentinel"
 )
 
@@ -36,14 +35,15 @@ func runDropIn(args []string) (err error) {
 	}
 
 	s = s.WithConf(environ, server, conf.Masters())
-	logger := newLogger(out, s)
+	logger, queue := newLogger(out, s)
+	defer queue.close()
 	for _, text := range conf.Ignored {
 		logger.Info(text)
 	}
 	for _, text := range slices.Concat(conf.Warnings, s.Warnings) {
 		logger.Warn(text)
 	}
-	err = serveConf(conf, s, logger, func() {
+	err = serveConf(conf, plan{settings: s, fromConf: true, logger: logger, log: queue}, func() {
 		starter.report(nil)
 		if underSystemd {
 			notifySystemd(logger)
@@ -56,9 +56,10 @@ func runDropIn(args []string) (err error) {
 	return err
 }
 
-func serveConf(conf *sentinel.Conf, s settings.Settings, logger *slog.Logger, started func()) (err error) {
-	server := conf.Server
-	p := plan{settings: s, logger: logger, sentinel: conf.Config(s.RefusedAfter, s.DurableConfirmations())}
+func serveConf(conf *sentinel.Conf, p plan, started func()) (err error) {
+	server, s, logger := conf.Server, p.settings, p.logger
+	conf.SetUnreachableAfter(s.UnreachableAfter)
+	p.sentinel = conf.Config(s.RefusedAfter, s.DurableConfirmations())
 	if p.tls, err = confTLS(server, s, logger); err != nil {
 		return err
 	}

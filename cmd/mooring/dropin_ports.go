@@ -11,7 +11,7 @@ import (
 	"strings"
 	"syscall"
 
-	"mooring/internal/listen"
+	"mooring/cmd/mooring/internal/listen"
 	"mooring/sentinel"
 )
 

@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"log/slog"
 
-	"mooring/internal/certs"
-	"mooring/internal/settings"
+	"mooring/cmd/mooring/internal/certs"
+	"mooring/cmd/mooring/internal/settings"
 	"mooring/sentinel"
 )
 
@@ -18,9 +18,10 @@ func confTLS(server sentinel.ConfServer, s settings.Settings, logger *slog.Logge
 	if err != nil || server.TLSPort == 0 && !server.TLSReplication {
 		return loaded, err
 	}
-	store, err := certs.Load(certs.Files{CA: server.CAFile, Cert: server.CertFile, Key: server.KeyFile}, logger)
+	files := certs.Files{CA: server.CAFile, CADir: server.CADir, Cert: server.CertFile, Key: server.KeyFile, KeyPassword: server.KeyPassword}
+	store, err := certs.Load(files, logger)
 	if err != nil {
-		return loaded, fmt.Errorf("tls-ca-cert-file, tls-cert-file and tls-key-file: %w", err)
+		return loaded, fmt.Errorf("tls-ca-cert-file or -dir, tls-cert-file and tls-key-file: %w", err)
 	}
 	limitVersions := func(config *tls.Config) *tls.Config {
 		config.MinVersion, config.MaxVersion = server.MinTLSVersion, server.MaxTLSVersion
@@ -38,8 +39,8 @@ func confTLS(server sentinel.ConfServer, s settings.Settings, logger *slog.Logge
 		return loaded, nil
 	}
 	if server.ClientCertFile != "" {
-		store, err = certs.Load(certs.Files{CA: server.CAFile, Cert: server.ClientCertFile, Key: server.ClientKeyFile}, logger)
-		if err != nil {
+		files.Cert, files.Key, files.KeyPassword = server.ClientCertFile, server.ClientKeyFile, server.ClientKeyPassword
+		if store, err = certs.Load(files, logger); err != nil {
 			return loaded, fmt.Errorf("tls-client-cert-file and tls-client-key-file: %w", err)
 		}
 	}

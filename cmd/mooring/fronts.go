@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 
-	"mooring/internal/listen"
-	"mooring/internal/settings"
+	"mooring/cmd/mooring/internal/listen"
+	"mooring/cmd/mooring/internal/settings"
 	"mooring/proxy"
 	"mooring/sentinel"
 )
@@ -44,20 +44,22 @@ func (s *sidecar) frontsByMaster() (map[string][]front, error) {
 }
 
 func (s *sidecar) serveProxies(fronts map[string][]front, budget listen.Budget) error {
+	buffers := fitMemory(int64(s.settings.MaxBufferedBytes), len(fronts), s.logger)
 	for _, master := range s.monitor.Status().Masters {
 		if len(fronts[master.Name]) == 0 {
 			continue
 		}
-		p := proxy.New(s.proxyConfig(master.Settings, budget))
+		p := proxy.New(s.proxyConfig(master.Settings, budget, buffers))
+		p.SetRenamed(master.Settings.Renamed)
 		s.proxies.add(master.Name, p)
 		for _, f := range fronts[master.Name] {
 			listener, err := openPort(f.variable, f.address)
 			if err != nil {
 				return err
 			}
-			serve, message := p.Serve, "serving the master"
+			serve, message := p.Serve, "listening for clients of the master"
 			if f.reads {
-				serve, message = p.ServeReads, "serving reads from replicas"
+				serve, message = p.ServeReads, "listening for reads from replicas"
 			}
 			s.logger.Info(message, "master", master.Name, "address", listener.Addr().String(), "tls", s.tls.ProxyPort != nil)
 			go func() { s.fail(serve(port{listener, s.tls.ProxyPort}.secured())) }()
@@ -66,20 +68,25 @@ func (s *sidecar) serveProxies(fronts map[string][]front, budget listen.Budget) 
 	return nil
 }
 
-func (s *sidecar) proxyConfig(master sentinel.MasterSettings, budget listen.Budget) proxy.Config {
+func (s *sidecar) proxyConfig(master sentinel.MasterSettings, budget listen.Budget, buffers int64) proxy.Config {
 	config := proxy.Config{
-		Username:         master.User,
-		Passwords:        passwordsOf(master),
-		HoldTimeout:      s.settings.HoldTimeout,
-		DisableMarkers:   !s.settings.Markers,
-		Durable:          master.Confirmations > 0,
-		Confirmations:    master.Confirmations,
-		MaxClients:       budget.Clients,
-		MaxLinks:         budget.Links,
-		MaxArguments:     s.settings.MaxArguments,
-		MaxRequestBytes:  int(s.settings.MaxRequestBytes),
-		MaxBufferedBytes: int64(s.settings.MaxBufferedBytes),
-		Logger:           s.logger.With("master", master.Name),
+		Username:            master.User,
+		Passwords:           passwordsOf(master),
+		HoldTimeout:         s.settings.Hold(master.DownAfter),
+		SilenceLimit:        master.DownAfter,
+		DisconnectOnFailure: s.settings.OnFailure == settings.Disconnect,
+		DisableMarkers:      !s.settings.Markers,
+		Durable:             master.Confirmations > 0,
+		Confirmations:       master.Confirmations,
+		MaxClients:          budget.Clients,
+		MaxLinks:            budget.Links,
+		MaxArguments:        s.settings.MaxArguments,
+		MaxRequestBytes:     int(s.settings.MaxRequestBytes),
+		MaxBufferedBytes:    buffers,
+		Logger:              s.logger.With("master", master.Name),
+	}
+	if s.node != nil {
+		config.OnUnreplicated = func() { go s.node.Unreplicated(master.Name) }
 	}
 	if s.tls.ToRedis != nil {
 		config.TLS = func(ip string) *tls.Config { return s.tls.ToRedis.For(s.announced(ip)) }

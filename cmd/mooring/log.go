@@ -8,15 +8,20 @@ import (
 	"os"
 	"runtime/debug"
 
-	"mooring/internal/settings"
+	"mooring/cmd/mooring/internal/settings"
 )
 
-func newLogger(out io.Writer, s settings.Settings) *slog.Logger {
-	options := &slog.HandlerOptions{Level: s.LogLevel}
-	if s.LogFormat == "json" {
-		return slog.New(slog.NewJSONHandler(out, options))
+// newLogger returns a logger that never waits. Its queue has to be closed.
+func newLogger(out io.Writer, s settings.Settings) (*slog.Logger, *logQueue) {
+	to := func(out io.Writer) *slog.Logger {
+		options := &slog.HandlerOptions{Level: s.LogLevel}
+		if s.LogFormat == "json" {
+			return slog.New(slog.NewJSONHandler(out, options))
+		}
+		return slog.New(slog.NewTextHandler(out, options))
 	}
-	return slog.New(slog.NewTextHandler(out, options))
+	queue := newLogQueue(out, to(out))
+	return to(queue), queue
 }
 
 // libraryLogger takes go-redis's messages, which repeat errors that it also returns.
@@ -27,7 +32,7 @@ func (l libraryLogger) Printf(ctx context.Context, format string, args ...any) {
 }
 
 // logFile follows its path, because logrotate moves Redis's logs away without a signal.
-// The logger writes one line at a time.
+// Only the log's queue writes to it.
 type logFile struct {
 	path string
 	file *os.File

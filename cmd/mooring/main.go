@@ -11,7 +11,7 @@ import (
 	"runtime/debug"
 	"strings"
 
-	"mooring/internal/settings"
+	"mooring/cmd/mooring/internal/settings"
 )
 
 const usage = `Mooring keeps an application's Redis connection working while the master changes.
@@ -26,7 +26,8 @@ Usage:
   mooring --version
 
 The commands find the sidecar through the same variables; each takes --help.
-To start:  MOORING_REDIS=redis-0:6379 mooring
+To follow Sentinels that you have:  MOORING_SENTINELS=redis:26379 mooring
+To be the Sentinels of a replica set:  MOORING_REDIS=redis-0:6379 mooring
 `
 
 // version is set for a release with -ldflags "-X main.version=...".

@@ -5,7 +5,8 @@ import (
 	"net"
 	"os"
 
-	"mooring/internal/settings"
+	"mooring/cmd/mooring/internal/remote"
+	"mooring/cmd/mooring/internal/settings"
 	"mooring/sentinel"
 )
 
@@ -19,6 +20,9 @@ type plan struct {
 	// tls.ToRedis and tls.ProxyPort serve the proxy.
 	tls    settings.TLS
 	logger *slog.Logger
+	log    *logQueue
+	// fromConf is set where the process stands in for a Redis Sentinel.
+	fromConf bool
 	// started, if set, is called once every port is being served.
 	started func()
 }
@@ -26,7 +30,8 @@ type plan struct {
 // runSidecar runs with the settings of the environment.
 func runSidecar() error {
 	s, err := settings.Parse(settings.Environ(os.Environ()))
-	logger := newLogger(os.Stderr, s)
+	logger, queue := newLogger(os.Stderr, s)
+	defer queue.close()
 	for _, warning := range s.Warnings {
 		logger.Warn(warning)
 	}
@@ -37,18 +42,21 @@ func runSidecar() error {
 	if err != nil {
 		return err
 	}
+	p := plan{settings: s, tls: loaded, logger: logger, log: queue}
+	if os.Getenv(notifySocket) != "" {
+		p.started = func() { notifySystemd(logger) }
+	}
+	if s.Follows() {
+		return run(p)
+	}
 	listener, err := openPort("MOORING_SENTINEL_LISTEN", string(s.SentinelListen))
 	if err != nil {
 		return err
 	}
 	defer listener.Close()
-	return run(plan{
-		settings:      s,
-		sentinel:      sentinelConfig(s, loaded, listener.Addr().(*net.TCPAddr).Port),
-		sentinelPorts: []port{{listener, loaded.SentinelPort}},
-		tls:           loaded,
-		logger:        logger,
-	})
+	p.sentinel = sentinelConfig(s, loaded, listener.Addr().(*net.TCPAddr).Port)
+	p.sentinelPorts = []port{{listener, loaded.SentinelPort}}
+	return run(p)
 }
 
 func sentinelConfig(s settings.Settings, loaded settings.TLS, sentinelPort int) sentinel.Config {
@@ -62,22 +70,34 @@ func sentinelConfig(s settings.Settings, loaded settings.TLS, sentinelPort int) 
 			ResolveHostnames:  true,
 			AnnounceHostnames: s.AnnounceHostnames,
 		},
-		Masters: []sentinel.MasterSettings{{
-			Name:            s.MasterName,
-			Seeds:           s.Redis.Addrs,
-			Quorum:          s.Quorum,
-			DownAfter:       s.DownAfter,
-			RefusedAfter:    s.RefusedAfter,
-			FailoverTimeout: s.FailoverTimeout,
-			ParallelSyncs:   s.ParallelSyncs,
-			Confirmations:   s.DurableConfirmations(),
-			User:            s.RedisUser,
-			Password:        string(s.RedisPassword),
-			OtherPassword:   string(s.RedisOtherPassword),
-		}},
+		Masters:   []sentinel.MasterSettings{masterSettings(s)},
 		StateDir:  s.StateDir,
+		LoginHint: "MOORING_REDIS_PASSWORD and MOORING_REDIS_USER",
 		Passwords: s.SentinelPasswords(),
 		RedisTLS:  loaded.ToRedis,
 		PeerTLS:   loaded.ToPeers,
 	}
+}
+
+func masterSettings(s settings.Settings) sentinel.MasterSettings {
+	return sentinel.MasterSettings{
+		Name:             s.MasterName,
+		Seeds:            s.Redis.Addrs,
+		Quorum:           s.Quorum,
+		DownAfter:        s.DownAfter,
+		RefusedAfter:     s.RefusedAfter,
+		UnreachableAfter: s.UnreachableAfter,
+		QuickSigns:       !s.FixedTiming,
+		FailoverTimeout:  s.FailoverTimeout,
+		ParallelSyncs:    s.ParallelSyncs,
+		Confirmations:    s.DurableConfirmations(),
+		User:             s.RedisUser,
+		Password:         string(s.RedisPassword),
+		OtherPassword:    string(s.RedisOtherPassword),
+	}
+}
+
+func logins(s settings.Settings, loaded settings.TLS) (toRedis, toSentinels remote.Login) {
+	return remote.Login{User: s.RedisUser, Passwords: s.RedisPasswords(), TLS: loaded.ToRedis, OrNone: true},
+		remote.Login{User: s.SentinelUser, Passwords: s.SentinelPasswords(), TLS: loaded.ToPeers}
 }

@@ -7,9 +7,10 @@ import (
 	"fmt"
 	"net"
 	"net/http"
+	"net/netip"
 
-	"mooring/internal/listen"
-	"mooring/internal/report"
+	"mooring/cmd/mooring/internal/listen"
+	"mooring/cmd/mooring/internal/report"
 )
 
 // A port is an open listener, and the TLS, if any, that is to go over it.
@@ -23,6 +24,16 @@ func (p port) secured() net.Listener {
 		return p.listener
 	}
 	return tls.NewListener(p.listener, p.tls)
+}
+
+func listenAddrs(ports []port) []netip.Addr {
+	var addrs []netip.Addr
+	for _, p := range ports {
+		if tcp, ok := p.listener.Addr().(*net.TCPAddr); ok {
+			addrs = append(addrs, tcp.AddrPort().Addr().Unmap())
+		}
+	}
+	return addrs
 }
 
 // openPort listens, and names the variable to change if it cannot.
@@ -45,7 +56,7 @@ func (s *sidecar) servePorts(ctx context.Context) error {
 	}
 	budget, err := listen.Share(descriptors, listen.Demand{
 		Proxies: len(fronts), Clients: s.settings.MaxClients,
-		ClientTLS: s.tls.ProxyPort != nil, LinkTLS: s.tls.ToRedis != nil,
+		ClientTLS: s.tls.ProxyPort != nil,
 	})
 	if err != nil {
 		return err
@@ -70,7 +81,7 @@ func (s *sidecar) serveSentinel(budget listen.Budget) {
 		}
 		p.listener = limit.Guard(p.listener, refusal)
 		s.logger.Info("serving the Sentinel protocol", "address", p.listener.Addr().String(), "tls", p.tls != nil)
-		go func() { s.fail(s.monitor.Serve(p.secured())) }()
+		go func() { s.fail(s.node.Serve(p.secured())) }()
 	}
 }
 
@@ -82,7 +93,7 @@ func (s *sidecar) serveHTTP(ctx context.Context, budget listen.Budget) error {
 	if err != nil {
 		return err
 	}
-	s.logger.Info("serving /livez, /readyz, /status and /metrics", "address", listener.Addr().String())
+	s.logger.Info("serving the status page, /livez, /readyz, /status and /metrics", "address", listener.Addr().String())
 	server := report.NewServer(s.status, s.logger)
 	context.AfterFunc(ctx, func() { server.Close() })
 	go func() {

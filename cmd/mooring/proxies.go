@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"maps"
 	"slices"
 	"sync"
@@ -30,7 +31,9 @@ func (ps *proxies) add(master string, p *proxy.Proxy) {
 }
 
 func (ps *proxies) setRoute(master string, from sentinel.Route) {
-	route := proxy.Route{Master: from.Master, RunID: from.RunID, Epoch: from.Epoch, Hold: from.Hold, MasterDown: from.MasterDown}
+	route := proxy.Route{
+		Master: from.Master, RunID: from.RunID, Epoch: from.Epoch, Hold: from.Hold, MasterDown: from.MasterDown, Unsteady: from.Unsteady,
+	}
 	for _, replica := range from.Replicas {
 		route.Replicas = append(route.Replicas, proxy.Replica(replica))
 	}
@@ -45,10 +48,17 @@ func (ps *proxies) setRoute(master string, from sentinel.Route) {
 	}
 }
 
-// setLogin gives a proxy the sidecar's own login, which SENTINEL SET can change.
-func (ps *proxies) setLogin(master sentinel.MasterSettings) {
+func (ps *proxies) settle(ctx context.Context, master string) {
+	if p := ps.all()[master]; p != nil {
+		_ = p.Settle(ctx) // The switchover goes on in any case.
+	}
+}
+
+// setAccess gives a proxy the sidecar's own login and the names of commands, which SENTINEL SET can change.
+func (ps *proxies) setAccess(master sentinel.MasterSettings) {
 	if p := ps.all()[master.Name]; p != nil {
 		p.SetLogin(master.User, passwordsOf(master))
+		p.SetRenamed(master.Renamed)
 	}
 }
 

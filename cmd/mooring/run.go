@@ -11,21 +11,31 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
+	"mooring/cmd/mooring/internal/doctor"
+	"mooring/cmd/mooring/internal/follow"
+	"mooring/cmd/mooring/internal/remote"
+	"mooring/cmd/mooring/internal/report"
 	"mooring/gossip"
-	"mooring/internal/doctor"
-	"mooring/internal/remote"
-	"mooring/internal/report"
 	"mooring/sentinel"
 )
 
 // A sidecar joins the parts of one running process.
 type sidecar struct {
 	plan
-	monitor   *sentinel.Sentinel
+	monitor monitor
+	// node is the monitor as a Sentinel node, unless it is a follower.
+	node      *sentinel.Sentinel
 	proxies   proxies
 	readiness *report.Readiness
 	// failed takes the first error that a part cannot go on after.
 	failed chan error
+}
+
+// A monitor says where the masters are.
+type monitor interface {
+	Status() sentinel.Status
+	Leave(context.Context)
+	Close() error
 }
 
 // run serves until a signal or SHUTDOWN. Nothing in it waits for DNS or Redis.
@@ -53,6 +63,7 @@ func run(p plan) error {
 	}
 	s.logger.Info("started", "version", buildVersion(), "id", s.monitor.Status().ID, "pid", os.Getpid())
 	background.Go(func() { s.fail(s.gossip(ctx)) })
+	background.Go(func() { s.watchVoters(ctx) })
 	for _, master := range s.monitor.Status().Masters {
 		// Not waited for: it may be in the middle of a dial, and leaves nothing behind.
 		go s.checkRights(ctx, master)
@@ -71,21 +82,39 @@ func run(p plan) error {
 	}
 }
 
+func (s *sidecar) takeRoute(master string, route sentinel.Route) {
+	s.readiness.Observe(master, route, time.Now())
+	s.proxies.setRoute(master, route)
+}
+
+func (s *sidecar) startFollower() {
+	config := follow.Config{Sentinels: s.settings.Sentinels.Addrs, OnRoute: s.takeRoute, Logger: s.logger}
+	config.ToRedis, config.ToSentinels = logins(s.settings, s.tls)
+	for _, name := range s.settings.Followed() {
+		master := masterSettings(s.settings)
+		master.Name = name
+		config.Masters = append(config.Masters, master)
+	}
+	s.monitor = follow.Start(config)
+}
+
 func (s *sidecar) startMonitor(stop chan<- os.Signal) (err error) {
+	if s.settings.Follows() {
+		s.startFollower()
+		return nil
+	}
 	config := s.sentinel
 	config.Version, config.Logger = buildVersion(), s.logger
-	config.OnRoute = func(master string, route sentinel.Route) {
-		s.readiness.Observe(master, route, time.Now())
-		s.proxies.setRoute(master, route)
-	}
-	config.OnSet = s.proxies.setLogin
+	config.ListenAddrs = listenAddrs(s.sentinelPorts)
+	config.OnRoute, config.OnSet, config.OnSettle = s.takeRoute, s.proxies.setAccess, s.proxies.settle
 	config.OnShutdown = func() {
 		select {
 		case stop <- syscall.SIGTERM:
 		default:
 		}
 	}
-	s.monitor, err = sentinel.Start(config)
+	s.node, err = sentinel.Start(config)
+	s.monitor = s.node
 	return err
 }
 
@@ -94,9 +123,12 @@ func (s *sidecar) gossip(ctx context.Context) error {
 	if s.settings.GossipListen == "" {
 		return nil
 	}
-	host, card, err := s.monitor.Card(ctx)
+	host, card, err := s.node.Card(ctx)
 	if err != nil {
 		return err
+	}
+	if bound := s.settings.GossipListen.IP(); bound.IsGlobalUnicast() && s.monitor.Status().Settings.AnnounceHost == "" {
+		host = bound.String()
 	}
 	node, err := gossip.Start(gossip.Config{
 		Listen:        string(s.settings.GossipListen),
@@ -105,14 +137,14 @@ func (s *sidecar) gossip(ctx context.Context) error {
 		Seeds:         s.settings.Join,
 		Secrets:       s.settings.GossipSecrets(),
 		Card:          card,
-		Handler:       s.monitor,
+		Handler:       s.node,
 		Logger:        s.logger,
 	})
 	if err != nil {
 		return fmt.Errorf("%w; check MOORING_GOSSIP_LISTEN and MOORING_ANNOUNCE_HOST", err)
 	}
 	s.logger.Info("gossiping", "address", node.Addr(), "encrypted", len(s.settings.GossipSecrets()) > 0)
-	s.monitor.UseGossip(node)
+	s.node.UseGossip(node)
 	<-ctx.Done()
 	return node.Close()
 }
@@ -126,13 +158,17 @@ func (s *sidecar) checkRights(ctx context.Context, master sentinel.MasterStatus)
 		}
 		return sentinel.MasterStatus{}
 	}
-	login := remote.Login{User: master.Settings.User, Passwords: passwordsOf(master.Settings), TLS: s.tls.ToRedis}
-	options := doctor.Options{Redis: login, Markers: s.settings.Markers && s.proxies.all()[master.Name] != nil}
+	login := remote.Login{User: master.Settings.User, Passwords: passwordsOf(master.Settings), TLS: s.tls.ToRedis, OrNone: true}
+	options := doctor.Options{Redis: login, Markers: s.settings.Markers && s.proxies.all()[master.Name] != nil, Follows: s.settings.Follows()}
 	doctor.LogMissingRights(ctx, latest, options, s.logger.With("master", master.Name))
 }
 
 func (s *sidecar) status() report.Status {
-	status := report.Status{Version: buildVersion(), Status: s.monitor.Status(), Proxies: s.proxies.stats()}
+	status := report.Status{Version: buildVersion(), Status: s.monitor.Status(), Proxies: s.proxies.stats(), LogLinesDropped: s.log.droppedLines()}
+	status.HoldTimeouts = map[string]time.Duration{}
+	for master := range status.Proxies {
+		status.HoldTimeouts[master] = s.readiness.HoldTimeout(master)
+	}
 	// Readiness is about the application's masters; without a proxy, about all.
 	var masters []string
 	for _, master := range status.Masters {

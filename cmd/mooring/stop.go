@@ -17,7 +17,11 @@ const quietPeriod = time.Second
 // drain leaves the vote at once, and serves the application until it is done.
 func (s *sidecar) drain(stop <-chan os.Signal) {
 	s.readiness.Stop()
-	s.logger.Info("stopping: leaving the vote, and serving clients until they have closed", "drain_timeout", s.settings.DrainTimeout.String())
+	message := "stopping: leaving the vote, and serving clients until they have closed"
+	if s.settings.Follows() {
+		message = "stopping: serving clients until they have closed"
+	}
+	s.logger.Info(message, "drain_timeout", s.settings.DrainTimeout.String())
 	var leaving sync.WaitGroup
 	leaving.Go(s.leave)
 

@@ -10,9 +10,9 @@ import (
 
 	"github.com/redis/go-redis/v9"
 
-	"mooring/internal/remote"
-	"mooring/internal/report"
-	"mooring/internal/settings"
+	"mooring/cmd/mooring/internal/remote"
+	"mooring/cmd/mooring/internal/report"
+	"mooring/cmd/mooring/internal/settings"
 )
 
 // A tool is what the commands share: flags and settings that lead to a running sidecar.
@@ -71,8 +71,8 @@ func (t *tool) sentinelAddress() string {
 
 func (t *tool) logins() (toRedis, toSentinels remote.Login, err error) {
 	loaded, err := t.settings.LoadTLS(slog.Default())
-	return remote.Login{User: t.settings.RedisUser, Passwords: t.settings.RedisPasswords(), TLS: loaded.ToRedis},
-		remote.Login{Passwords: t.settings.SentinelPasswords(), TLS: loaded.ToPeers}, err
+	toRedis, toSentinels = logins(t.settings, loaded)
+	return toRedis, toSentinels, err
 }
 
 // status prefers HTTP, which needs no password and has the proxy's figures.
@@ -84,6 +84,9 @@ func (t *tool) status() (report.Status, error) {
 			err = fmt.Errorf("%w\nname it with --http host:port, or with --sentinel host:port if its HTTP is off", err)
 		}
 		return status, err
+	}
+	if t.sentinelFlag == "" && t.settings.Follows() {
+		return report.Status{}, errors.New("MOORING_HTTP_LISTEN is off, and a sidecar that follows Sentinels has no other port to ask")
 	}
 	_, login, err := t.logins()
 	if err != nil {

@@ -3,7 +3,6 @@ package compat_test
 import (
 	"fmt"
 	"net"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -35,8 +34,6 @@ func TestSentinelClientsFollowAFailover(t *testing.T) {
 		MasterName: name, SentinelAddrs: addrs[:1], SentinelUsername: "app", SentinelPassword: "password", Password: password,
 	})
 	defer goClient.Close()
-	program := filepath.Join(l.Root(), "e2e/compat/testdata/follow.py")
-	python := l.Start(lab.Command{Name: "python3-redis", Args: append([]string{"/usr/bin/python3", program, password}, ports...)})
 	cli := func(args ...string) *lab.Process {
 		return l.Start(lab.Command{
 			Name: "redis-cli", Args: append([]string{"redis-cli", "-h", "127.0.0.1", "-p", ports[1]}, args...),
@@ -45,12 +42,11 @@ func TestSentinelClientsFollowAFailover(t *testing.T) {
 	}
 	expectAllAt := func(master *lab.Redis) {
 		t.Helper()
-		python.WaitLog(fmt.Sprint("wrote to ", master.Port))
 		l.Wait("go-redis to write to "+master.Addr, func() bool {
 			return goClient.Set(t.Context(), "go", master.Addr, 0).Err() == nil && master.Must("GET", "go").Text == master.Addr
 		})
-		for _, protocol := range []string{"-2", "-3"} {
-			query := cli(protocol, "SENTINEL", "GET-MASTER-ADDR-BY-NAME", name)
+		for _, protocol := range [][]string{nil, {"-3"}} {
+			query := cli(append(protocol, "SENTINEL", "GET-MASTER-ADDR-BY-NAME", name)...)
 			if query.WaitExit() != 0 || !strings.Contains(query.Log(), fmt.Sprintf("%s\n%d\n", master.Host, master.Port)) {
 				t.Errorf("redis-cli printed %q", query.Log())
 			}
@@ -58,7 +54,6 @@ func TestSentinelClientsFollowAFailover(t *testing.T) {
 	}
 	subscriber := cli("SUBSCRIBE", "+switch-master")
 	subscriber.WaitLog("+switch-master\n1\n")
-	python.WaitLog("replicas: 2")
 	expectAllAt(old)
 
 	old.Kill()

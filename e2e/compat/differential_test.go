@@ -1,3 +1,5 @@
+//go:build slow
+
 package compat_test
 
 import (
@@ -47,7 +49,7 @@ func newSide(l *lab.Lab, p program) *side {
 }
 
 func newSides(l *lab.Lab) (judge, subject *side) {
-	judge, subject = newSide(l, redisSentinel), newSide(l, mooring)
+	judge, subject = newSide(l, modelSentinel), newSide(l, mooring)
 	for _, s := range []*side{judge, subject} {
 		waitReady(name, 2, s.leader, s.observer)
 	}

@@ -198,10 +198,16 @@ func TestADeliberateChainIsLeftAsItIs(t *testing.T) {
 func TestAMasterThatLoadsForTooLongAfterARebootIsReplaced(t *testing.T) {
 	t.Parallel()
 	l := lab.New(t)
-	// Loading 2,000 keys takes this server 100 s, during which it answers -LOADING.
-	master := l.Redis(lab.RedisOptions{Config: []string{"key-load-delay 50000", "loading-process-events-interval-bytes 1024", "rdbcompression no"}})
+	// Loading takes this server long, and it answers -LOADING after each key.
+	count, size := 2000, 1024
+	config := []string{"key-load-delay 50000", "loading-process-events-interval-bytes 1024"}
+	if !l.Server().AtLeast(7, 0) {
+		count, size, config = 100, 2<<20, []string{"key-load-delay 300000"} // its interval is fixed
+	}
+	master := l.Redis(lab.RedisOptions{Config: append(config, "rdbcompression no")})
 	replica := l.Redis(lab.RedisOptions{ReplicaOf: master})
-	master.Must("EVAL", "for i = 1, 2000 do redis.call('SET', i, string.rep('x', 1024)) end", "0")
+	replica.WaitFollows(master)
+	master.Must("EVAL", fmt.Sprintf("for i = 1, %d do redis.call('SETRANGE', i, %d, 'x') end", count, size), "0")
 	replica.WaitFollows(master)
 	w := prepare(l, monitor(name, master, 1),
 		"sentinel down-after-milliseconds mymaster 600000", "sentinel master-reboot-down-after-period mymaster 1000").start(mooring)
@@ -213,7 +219,7 @@ func TestAMasterThatLoadsForTooLongAfterARebootIsReplaced(t *testing.T) {
 	master.Start()
 	events.wait("+reboot master")
 	waitMaster(name, replica, w)
-	if keys := replica.Must("DBSIZE").Int(); keys != 2000 {
+	if keys := replica.Must("DBSIZE").Int(); keys != int64(count) {
 		t.Errorf("the new master has %d keys", keys)
 	}
 }

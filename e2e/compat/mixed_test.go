@@ -153,7 +153,11 @@ func TestAFleetMovesOverOneProcessAtATimeAndBack(t *testing.T) {
 		w := fleet[2]
 		w.must("SENTINEL", "SET", name, "parallel-syncs", fmt.Sprint(2+i))
 		w.must("SENTINEL", "CONFIG", "SET", "announce-ip", "127.0.0.1")
-		w.must("ACL", "SETUSER", fmt.Sprint("user", i), "on", `>a "b"`, "+sentinel|masters", "(+ping", "&x)")
+		rules := []string{"on", `>a "b"`, "+sentinel|masters"}
+		if l.Server().AtLeast(7, 0) {
+			rules = append(rules, "(+ping", "&x)")
+		}
+		w.must(append([]string{"ACL", "SETUSER", fmt.Sprint("user", i)}, rules...)...)
 		w.swap(to, fleet[0].Process, fleet[1].Process)
 		waitReady(name, 1, fleet...)
 		fleet[0].swap(to)

@@ -1,4 +1,4 @@
-// Package compat_test holds the mooring binary against Debian's redis-sentinel.
+// Package compat_test holds the mooring binary against Redis Sentinel.
 package compat_test
 
 import (
@@ -14,12 +14,15 @@ import (
 	"mooring/internal/lab"
 )
 
-// program is one of the two that can run from a sentinel.conf.
+// program is one that can run from a sentinel.conf.
 type program string
 
 const (
-	mooring       program = "mooring"
+	mooring program = "mooring"
+	// redisSentinel is that of the server under test.
 	redisSentinel program = "redis-sentinel"
+	// modelSentinel is the version whose replies Mooring gives word for word.
+	modelSentinel program = lab.Redis70
 )
 
 const (
@@ -64,12 +67,17 @@ func (w *watcher) withProxy() *watcher {
 
 // launch starts a program on the file, and does not wait for it.
 func (w *watcher) launch(p program, options ...string) *watcher {
-	path := string(p)
-	if w.program = p; p == mooring {
-		path = w.lab.Binary()
+	var args []string
+	switch w.program = p; p {
+	case mooring:
+		args = []string{w.lab.Binary(), w.conf}
+	case redisSentinel:
+		args = []string{"redis-server", w.conf, "--sentinel"}
+	case modelSentinel:
+		args = []string{w.lab.ServerNamed(string(p)).Program("redis-server"), w.conf, "--sentinel"}
 	}
 	w.Process = w.lab.Start(lab.Command{
-		Name: fmt.Sprint(p, " ", w.Addr), Args: append([]string{path, w.conf}, options...),
+		Name: fmt.Sprint(p, " ", w.Addr), Args: append(args, options...),
 		Env: w.env.With(lab.Env{"GORACE": "atexit_sleep_ms=0"}).List(),
 	})
 	return w
@@ -80,7 +88,7 @@ func (w *watcher) start(p program, options ...string) *watcher {
 	// A script that a killed Redis Sentinel had just forked can hold its port a moment longer.
 	w.lab.Wait(w.Addr+" to be free", func() bool { return !lab.Listening(w.Addr) })
 	w.launch(p, options...).waitAnswers()
-	if p == redisSentinel {
+	if p == redisSentinel && w.lab.Server().AtLeast(7, 0) {
 		// This only saves time: by default it takes ten seconds to notice a replica's change.
 		w.must("SENTINEL", "DEBUG", "info-period", "500")
 	}

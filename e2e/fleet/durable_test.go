@@ -19,7 +19,7 @@ func TestDurableFailoverPrefersTheDataToThePriority(t *testing.T) {
 	ledger.WaitProgress()
 
 	// The preferred replica falls behind: its link ends and it cannot log in again.
-	preferred.Must("CONFIG", "SET", "masteruser", "nobody", "masterauth", "wrong")
+	preferred.Must("CONFIG", "SET", "masterauth", "wrong")
 	preferred.Must("CLIENT", "KILL", "TYPE", "master")
 	ledger.WaitProgress()
 	old.Kill()
@@ -30,7 +30,7 @@ func TestDurableFailoverPrefersTheDataToThePriority(t *testing.T) {
 	l.Wait("the preferred replica to be repointed", func() bool {
 		return preferred.Info("replication")["master_port"] == strconv.Itoa(complete.Port)
 	})
-	preferred.Must("CONFIG", "SET", "masteruser", "", "masterauth", "")
+	preferred.Must("CONFIG", "SET", "masterauth", "")
 	ledger.WaitProgress()
 	if report := ledger.Audit(f.Master()); !report.Unnoticed() || report.Lost > 0 {
 		t.Error(report)

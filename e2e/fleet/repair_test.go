@@ -51,7 +51,7 @@ func TestStalledSidecarsCauseNoFailover(t *testing.T) {
 	// The whole machine stalls, with a PING of each sidecar unanswered. The
 	// sidecars wake first, and find that it has been out for too long.
 	master.Freeze()
-	time.Sleep(downAfter / 2)
+	time.Sleep(downAfter / 5)
 	for _, s := range f.Sidecars {
 		s.Freeze()
 	}

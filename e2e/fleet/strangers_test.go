@@ -62,8 +62,17 @@ func TestAnotherDeploymentsRedisTakesAReplicasAddress(t *testing.T) {
 			var stranger *lab.Redis
 			var theirs *lab.Sidecar
 			if role == "master" {
+				// Until its replica has attached, nothing tells it from ours come back empty.
+				for _, s := range f.Sidecars {
+					s.Freeze()
+				}
 				stranger = l.Redis(lab.RedisOptions{Port: gone.Port, Config: attractive})
-				theirs = otherDeployment(l, nil, stranger, l.Redis(lab.RedisOptions{ReplicaOf: stranger}))
+				theirReplica := l.Redis(lab.RedisOptions{ReplicaOf: stranger})
+				theirReplica.WaitFollows(stranger)
+				for _, s := range f.Sidecars {
+					s.Thaw()
+				}
+				theirs = otherDeployment(l, nil, stranger, theirReplica)
 			} else {
 				theirMaster := l.Redis(lab.RedisOptions{})
 				stranger = l.Redis(lab.RedisOptions{Port: gone.Port, Config: attractive, ReplicaOf: theirMaster})

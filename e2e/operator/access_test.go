@@ -5,7 +5,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"strings"
 	"testing"
 	"time"
 
@@ -56,7 +55,8 @@ func TestTheDocumentedACLIsEnough(t *testing.T) {
 		t.Error(audit)
 	}
 	for _, entry := range master.Must("ACL", "LOG").Items {
-		if denial := entry.Map(); !strings.HasPrefix(denial["object"], "config|get") && denial["reason"] != "auth" {
+		// Redis 6.2 logs no subcommand.
+		if denial := entry.Map(); denial["object"] != "config|get" && denial["object"] != "config" && denial["reason"] != "auth" {
 			t.Errorf("Redis denied %s to %s", denial["object"], denial["username"])
 		}
 	}
@@ -69,7 +69,7 @@ func TestTheDocumentedACLIsEnough(t *testing.T) {
 
 func TestFailoverWithTheRightsOfClassicSentinel(t *testing.T) {
 	l := newLab(t)
-	const classic = "&__sentinel__:hello +multi +slaveof +ping +exec +subscribe +config|rewrite +role +publish +info +client|setname +client|kill +script|kill"
+	const classic = "resetchannels +reset &__sentinel__:hello +multi +slaveof +ping +exec +subscribe +config|rewrite +role +publish +info +client|setname +client|kill +script|kill"
 	f, proxies := aclFleet(l, classic, "~* +@read +@write +@connection")
 	s := f.Sidecars[0]
 	s.WaitLog(`right=+failover cost="a planned switchover becomes a forced one`)
@@ -170,7 +170,8 @@ func TestPasswordRotation(t *testing.T) {
 func TestTheProxyFollowsSentinelSet(t *testing.T) {
 	l := newLab(t)
 	f, s := loneSidecar(l, lab.RedisOptions{Password: "old-secret"}, lab.SidecarOptions{})
-	onEveryNode(f, "CONFIG", "SET", "masterauth", "new-secret", "requirepass", "new-secret")
+	onEveryNode(f, "CONFIG", "SET", "masterauth", "new-secret")
+	onEveryNode(f, "CONFIG", "SET", "requirepass", "new-secret")
 	l.Connect(s.Sentinel).Expect("OK", "SENTINEL", "SET", lab.MasterName, "auth-pass", "new-secret")
 
 	// A new login needs a new link, which the proxy opens with the sidecar's own.

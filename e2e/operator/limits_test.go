@@ -48,6 +48,14 @@ func TestLimitsRefuseAtOnce(t *testing.T) {
 	for range 200 {
 		stalled.Send("GET", "big")
 	}
+	bystander.Expect("PONG", "PING")
+	for range 100 {
+		stalled.Expect(megabyte)
+	}
+	// It is slowed down, and disconnected only if it goes on sending.
+	for stalled.Conn.Send("ECHO", megabyte) == nil {
+		bystander.Expect("PONG", "PING")
+	}
 	s.WaitLog("the limit on buffered bytes is reached")
 	bystander.Expect("PONG", "PING")
 	stalled.Close()

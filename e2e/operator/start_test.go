@@ -51,12 +51,14 @@ func TestLifeWithoutRedis(t *testing.T) {
 		"MOORING_HOLD_TIMEOUT": "1s", "MOORING_LOG_FORMAT": "json",
 	}})
 	id := s.Status().ID
+	// The ports open without waiting for the disk.
+	l.Wait("the state in the user's state folder", func() bool {
+		stored, _ := filepath.Glob(filepath.Join(l.Dir, "mooring", "mymaster-*", "state.json"))
+		return len(stored) == 1
+	})
 	s.Restart() // SIGKILL leaves the socket's file behind.
 	if again := s.Status().ID; again != id {
 		t.Errorf("the ID changed from %s to %s", id, again)
-	}
-	if stored, _ := filepath.Glob(filepath.Join(l.Dir, "mooring", "mymaster-*", "*")); len(stored) == 0 {
-		t.Error("nothing is stored in the user's state folder")
 	}
 
 	l.Check(answers(s, "/livez", http.StatusOK))
@@ -69,7 +71,9 @@ func TestLifeWithoutRedis(t *testing.T) {
 	redis := l.Redis(lab.RedisOptions{Port: port})
 	l.Eventually("readiness", func() error { return answers(s, "/readyz", http.StatusOK) })
 	expectRun(l, s, "health", 0, "ready")
-	s.Client().Expect("OK", "SET", "k", "v")
+	client := s.Client()
+	client.Expect("OK", "SET", "k", "v")
+	client.Close() // or the stop would wait for it
 	expectText(l, page(l, s, "/status"), `"addr": "`+s.Sentinel.Addr+`"`)
 	s.WaitLog("gossiping")
 

@@ -161,7 +161,8 @@ func TestManyJoinersMakeNoSecondMajority(t *testing.T) {
 // Over a real network, links come back one by one. Here the sidecars find each
 // other first, while a quorum of them still holds the master for dead.
 func TestHealingDoesNotDeposeAHealthyMaster(t *testing.T) {
-	s := newSite(t, lab.FleetOptions{Sidecars: 5})
+	// The rest of the links have one down-after to follow, which a busy machine must not use up.
+	s := newSite(t, lab.FleetOptions{Sidecars: 5, Env: lab.Env{"MOORING_DOWN_AFTER": "5s"}})
 	master, stale := s.Nodes[0], s.Nodes[2]
 	minority := []lab.Place{stale.Place, s.Sidecars[0].Place, s.Sidecars[1].Place}
 	ledger := s.ledger(s.Sidecars[2:]...)

@@ -83,7 +83,7 @@ func noteSources(root string) {
 		if entry != nil && entry.Name() == ".git" && entry.IsDir() {
 			return filepath.SkipDir
 		}
-		if strings.HasSuffix(path, ".go") {
+		if strings.HasSuffix(path, ".go") || strings.HasSuffix(path, ".html") {
 			_, _ = os.Stat(path)
 		}
 		return nil

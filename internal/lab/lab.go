@@ -51,7 +51,7 @@ type inventory struct {
 // New opens a lab that closes when the test ends.
 func New(t Reporter) *Lab {
 	t.Helper()
-	dir, err := os.MkdirTemp("", "lab")
+	dir, err := os.MkdirTemp(os.Getenv("LAB_DIR"), "lab")
 	if err != nil {
 		t.Fatalf("make a scratch folder: %v", err)
 	}

@@ -78,30 +78,30 @@ func (n *Network) Places(count int) []Place {
 func (n *Network) Isolate(side ...Place) {
 	n.lab.Helper()
 	set := addressSet(side)
-	n.filter(fmt.Sprintf("ip saddr %[1]s ip daddr != %[1]s drop; ip saddr != %[1]s ip daddr %[1]s drop;", set))
+	n.filter("", fmt.Sprintf("ip saddr %[1]s ip daddr != %[1]s drop; ip saddr != %[1]s ip daddr %[1]s drop;", set))
 }
 
 // Deafen is Isolate in one direction: these places are heard, and hear nothing.
 func (n *Network) Deafen(side ...Place) {
 	n.lab.Helper()
-	n.filter(fmt.Sprintf("ip saddr != %[1]s ip daddr %[1]s drop;", addressSet(side)))
+	n.filter("", fmt.Sprintf("ip saddr != %[1]s ip daddr %[1]s drop;", addressSet(side)))
 }
 
 // Separate is Isolate between two groups only: both still reach all other hosts.
 func (n *Network) Separate(these, those []Place) {
 	n.lab.Helper()
-	n.filter(fmt.Sprintf("ip saddr %[1]s ip daddr %[2]s drop; ip saddr %[2]s ip daddr %[1]s drop;", addressSet(these), addressSet(those)))
+	n.filter("", fmt.Sprintf("ip saddr %[1]s ip daddr %[2]s drop; ip saddr %[2]s ip daddr %[1]s drop;", addressSet(these), addressSet(those)))
 }
 
 // Heal ends the cut.
 func (n *Network) Heal() {
 	n.lab.Helper()
-	n.filter("")
+	n.filter("", "")
 }
 
-func (n *Network) filter(rules string) {
+func (n *Network) filter(sets, rules string) {
 	n.lab.Helper()
-	n.router.Shell(`echo "$1" | nft -f -`, "flush ruleset\ntable ip lab { chain cut { type filter hook forward priority 0; "+rules+" }; }")
+	n.router.Shell(`echo "$1" | nft -f -`, "flush ruleset\ntable ip lab { "+sets+" chain cut { type filter hook forward priority 0; "+rules+" }; }")
 }
 
 func addressSet(places []Place) string {

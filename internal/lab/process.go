@@ -36,10 +36,11 @@ func (p Place) host() string { return cmp.Or(p.Host, loopback) }
 
 // Command describes a child process.
 type Command struct {
-	Name  string   // for messages
-	Args  []string // the program and its arguments
-	Env   []string // NAME=value, added to this process's environment less its MOORING_ variables
-	Place Place
+	Name    string   // for messages
+	Args    []string // the program and its arguments
+	Env     []string // NAME=value, added to this process's environment less its MOORING_ variables
+	WorkDir string   // empty for the lab's own
+	Place   Place
 }
 
 // Process is a child that can be killed, frozen and started again. Its
@@ -83,7 +84,9 @@ func (p *Process) Start() {
 	if p.Running() {
 		p.lab.Fatalf("%s is already running", p.Name)
 	}
-	program, err := findProgram(p.Args[0])
+	// The server under test comes first, for this program and for those that it starts.
+	server := p.lab.Server()
+	program, err := findProgram(server.Program(p.Args[0]))
 	p.lab.Check(err)
 	log, err := os.OpenFile(p.logPath, os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 	p.lab.Check(err)
@@ -91,8 +94,8 @@ func (p *Process) Start() {
 
 	args := slices.Concat(p.Place.Prefix, []string{program}, p.Args[1:])
 	cmd := exec.Command(args[0], args[1:]...)
-	cmd.Dir = p.lab.Dir
-	cmd.Env = append(inheritedEnv(), p.Env...)
+	cmd.Dir = cmp.Or(p.WorkDir, p.lab.Dir)
+	cmd.Env = slices.Concat(inheritedEnv(), []string{"PATH=" + server.searchPath(), "LAB_SERVER=" + server.Dir}, p.Env)
 	cmd.Stdout, cmd.Stderr = log, log
 
 	r := &run{exited: make(chan struct{})}
@@ -239,9 +242,10 @@ func (p *Process) logTail() string {
 	return strings.Join(lines[max(0, len(lines)-logTailLines):], "\n")
 }
 
-var goCrash = regexp.MustCompile(`(?m)^(WARNING: DATA RACE|panic: |fatal error: )`)
+// A panic that is recovered is logged in the program's own format, with a stack.
+var goCrash = regexp.MustCompile(`(?m)^(WARNING: DATA RACE|panic: |fatal error: |.*\bpanic.*\s*goroutine \d+ \[)`)
 
-// crashReport returns the first race report or panic in the log.
+// crashReport returns the first race report or panic in the log, recovered or not.
 func (p *Process) crashReport() string {
 	log := p.Log()
 	found := goCrash.FindStringIndex(log)

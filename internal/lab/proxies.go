@@ -17,6 +17,12 @@ type OtherProxy struct {
 // timed as in "inter 1s rise 2 fall 3", which is also the default.
 func (l *Lab) HAProxy(set *ReplicaSet, checks string) *OtherProxy {
 	l.Helper()
+	return l.HAProxyAt(Place{}, set, checks)
+}
+
+// HAProxyAt is HAProxy in a place.
+func (l *Lab) HAProxyAt(place Place, set *ReplicaSet, checks string) *OtherProxy {
+	l.Helper()
 	port := l.Port()
 	var config strings.Builder
 	fmt.Fprintf(&config, `global
@@ -32,11 +38,15 @@ listen redis
     tcp-check send INFO\ replication\r\n
     tcp-check expect string role:master
     default-server check %s on-marked-down shutdown-sessions
-`, hostPort(loopback, port), cmp.Or(checks, "inter 1s rise 2 fall 3"))
+`, hostPort(place.host(), port), cmp.Or(checks, "inter 1s rise 2 fall 3"))
 	for i, node := range set.Nodes {
-		fmt.Fprintf(&config, "    server node%d %s\n", i, node.Addr)
+		options := ""
+		if node.TLS != nil {
+			options = " ssl verify none"
+		}
+		fmt.Fprintf(&config, "    server node%d %s%s\n", i, node.Addr, options)
 	}
-	p := l.otherProxy(port, "haproxy", "-db", "-f", l.WriteFile(fmt.Sprintf("haproxy-%d.cfg", port), config.String()))
+	p := l.otherProxy(place, port, "haproxy", "-db", "-f", l.WriteFile(fmt.Sprintf("haproxy-%d.cfg", port), config.String()))
 	// Every server counts as up until its first check, replicas included.
 	for i, node := range set.Nodes {
 		if !node.IsMaster() {
@@ -51,14 +61,14 @@ func (l *Lab) Twemproxy(server *Redis) *OtherProxy {
 	l.Helper()
 	port := l.Port()
 	config := fmt.Sprintf("redis:\n  listen: %s\n  redis: true\n  backlog: 4096\n  servers:\n    - %s:1\n", hostPort(loopback, port), server.Addr)
-	return l.otherProxy(port, "nutcracker", "--conf-file", l.WriteFile(fmt.Sprintf("nutcracker-%d.yml", port), config),
+	return l.otherProxy(Place{}, port, "nutcracker", "--conf-file", l.WriteFile(fmt.Sprintf("nutcracker-%d.yml", port), config),
 		"--stats-addr", loopback, "--stats-port", fmt.Sprint(l.Port()))
 }
 
-func (l *Lab) otherProxy(port int, args ...string) *OtherProxy {
+func (l *Lab) otherProxy(place Place, port int, args ...string) *OtherProxy {
 	l.Helper()
-	p := &OtherProxy{Endpoint: Endpoint{Addr: hostPort(loopback, port)}}
-	p.Process = l.Start(Command{Name: args[0] + " " + p.Addr, Args: args})
+	p := &OtherProxy{Endpoint: Endpoint{Addr: hostPort(place.host(), port), Dial: place.Dial}}
+	p.Process = l.Start(Command{Name: args[0] + " " + p.Addr, Args: args, Place: place})
 	p.waitReady(p.answers)
 	return p
 }

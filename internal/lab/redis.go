@@ -1,11 +1,14 @@
 package lab
 
 import (
+	"bytes"
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // RedisOptions describes a server. The zero value is an open one on loopback that saves nothing.
@@ -16,7 +19,8 @@ type RedisOptions struct {
 	TLS       *Certs   // serve and replicate over TLS only
 	MutualTLS bool     // demand a client certificate
 	ReplicaOf *Redis
-	Port      int // zero reserves one
+	Port      int    // zero reserves one
+	Server    string // for ServerNamed; empty for the server under test
 	Place     Place
 }
 
@@ -28,14 +32,16 @@ type Redis struct {
 	Port int
 	// Dir holds redis.conf and any saved data.
 	Dir string
+	// Server is the build that runs.
+	Server Server
 
-	config string
+	options RedisOptions
 }
 
 // Redis starts a server and waits until it answers.
 func (l *Lab) Redis(options RedisOptions) *Redis {
 	l.Helper()
-	r := &Redis{Host: options.Place.host(), Port: options.Port}
+	r := &Redis{Host: options.Place.host(), Port: options.Port, Server: l.ServerNamed(options.Server), options: options}
 	if r.Port == 0 {
 		r.Port = l.Port()
 	}
@@ -46,24 +52,26 @@ func (l *Lab) Redis(options RedisOptions) *Redis {
 	if options.TLS != nil {
 		r.TLS = options.TLS.Config()
 	}
-	r.config = r.configText(options)
-	r.Process = l.newProcess(Command{Name: "redis " + r.Addr, Args: []string{"redis-server", r.configPath()}, Place: options.Place})
+	r.Process = l.newProcess(Command{Name: "redis " + r.Addr, Args: []string{r.Server.Program("redis-server"), r.configPath()}, Place: options.Place})
 	r.RestartEmpty()
 	return r
 }
 
 func (r *Redis) configPath() string { return filepath.Join(r.Dir, "redis.conf") }
 
-func (r *Redis) configText(options RedisOptions) string {
+func (r *Redis) configText() string {
+	options := r.options
 	lines := []string{
 		"bind " + r.Host,
 		"port " + strconv.Itoa(r.Port),
 		"dir " + strconv.Quote(r.Dir),
 		`save ""`,
 		"protected-mode no",
-		"enable-debug-command yes",
+		"repl-diskless-sync yes",
 		"repl-diskless-sync-delay 0",
-		"shutdown-timeout 0",
+	}
+	if r.Server.AtLeast(7, 0) {
+		lines = append(lines, "enable-debug-command yes", "shutdown-timeout 0")
 	}
 	if r.Host != loopback {
 		lines = append(lines, "replica-announce-ip "+r.Host)
@@ -118,13 +126,36 @@ func (r *Redis) RestartWithData() {
 	r.Restart()
 }
 
+// PadFile makes the append-only file of a stopped server take at least this long to load.
+func (r *Redis) PadFile(load time.Duration) {
+	r.lab.Helper()
+	files, _ := filepath.Glob(filepath.Join(r.Dir, "appendonlydir", "*.incr.aof"))
+	files = slices.Insert(files, 0, filepath.Join(r.Dir, "appendonly.aof")) // before 7.0
+	file, err := os.OpenFile(files[len(files)-1], os.O_WRONLY|os.O_APPEND, 0)
+	r.lab.Check(err)
+	defer file.Close()
+	// A server that loads answers its clients once in 1,024 commands.
+	round := append(bytes.Repeat(Encode("PING"), 1023), Encode("DEBUG", "SLEEP", "0.05")...)
+	_, err = file.Write(bytes.Repeat(round, int(load/(50*time.Millisecond))))
+	r.lab.Check(err)
+}
+
+// RestartAs stops the server with SIGTERM, and starts another build on the files that it left.
+func (r *Redis) RestartAs(server string) {
+	r.lab.Helper()
+	r.Stop()
+	r.Server = r.lab.ServerNamed(server)
+	r.Args[0] = r.Server.Program("redis-server")
+	r.Restart()
+}
+
 // RestartEmpty restarts the server with no data and its first configuration, like a container with no volume.
 func (r *Redis) RestartEmpty() {
 	r.lab.Helper()
 	r.Kill()
 	r.lab.Check(os.RemoveAll(r.Dir))
 	r.lab.Check(os.Mkdir(r.Dir, 0o700))
-	r.lab.Check(os.WriteFile(r.configPath(), []byte(r.config), 0o600))
+	r.lab.Check(os.WriteFile(r.configPath(), []byte(r.configText()), 0o600))
 	r.Restart()
 }
 

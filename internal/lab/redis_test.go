@@ -1,6 +1,9 @@
 package lab_test
 
 import (
+	"fmt"
+	"log/slog"
+	"runtime/debug"
 	"strings"
 	"testing"
 
@@ -45,13 +48,47 @@ func TestRedisSurvivesFaults(t *testing.T) {
 	redis.Client().Expect("0", "DBSIZE")
 }
 
-func TestRunFailsOnARaceReport(t *testing.T) {
+func TestRunFailsOnARaceReportOrAPanic(t *testing.T) {
 	t.Parallel()
-	err := lab.Run(t.Context(), func(l *lab.Lab) {
-		l.Start(lab.Command{Name: "racy", Args: []string{"echo", "WARNING: DATA RACE"}}).WaitExit()
-	})
-	if err == nil || !strings.Contains(err.Error(), "racy crashed or raced") {
-		t.Errorf("got %v", err)
+	var text, json strings.Builder
+	slog.New(slog.NewTextHandler(&text, nil)).Error("a panic cost a client its connection", "stack", string(debug.Stack()))
+	slog.New(slog.NewJSONHandler(&json, nil)).Error("closed a client", "panic", "nil map", "stack", string(debug.Stack()))
+	for log, fails := range map[string]bool{
+		"WARNING: DATA RACE":           true,
+		"panic: nil map":               true,
+		text.String():                  true,
+		json.String():                  true,
+		"mooring_proxy_panics_total 0": false,
+	} {
+		err := lab.Run(t.Context(), func(l *lab.Lab) {
+			l.Start(lab.Command{Name: "child", Args: []string{"echo", log}}).WaitExit()
+		})
+		if failed := err != nil && strings.Contains(err.Error(), "child crashed or raced"); failed != fails {
+			t.Errorf("after %q: got %v", log, err)
+		}
+	}
+}
+
+func TestTheServerThatRunsIsTheOneUnderTest(t *testing.T) {
+	t.Parallel()
+	l := lab.New(t)
+	server := l.Server()
+	field := "redis_version"
+	if server.Valkey {
+		field = "valkey_version"
+	}
+	want := fmt.Sprintf("%d.%d.", server.Major, server.Minor)
+	script := l.Start(lab.Command{Name: "a script", Args: []string{"sh", "-c", "redis-server --version"}})
+	script.WaitExit()
+	_, inScript, _ := strings.Cut(script.Log(), "v=")
+	for who, version := range map[string]string{
+		"a node":            l.Redis(lab.RedisOptions{}).Info("server")[field],
+		"a Sentinel":        l.RedisSentinel(lab.SentinelOptions{}).Info("server")[field],
+		"a script's server": inScript,
+	} {
+		if !strings.HasPrefix(version, want) {
+			t.Errorf("%s has the version %q, want %s", who, version, server)
+		}
 	}
 }
 

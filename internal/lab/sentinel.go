@@ -15,6 +15,10 @@ type SentinelOptions struct {
 	Quorum    int           // zero means two
 	DownAfter time.Duration // zero means one second
 	Config    []string      // further lines for sentinel.conf
+	Password  string        // required of clients and given to peers
+	TLS       *Certs        // serve and dial over mutual TLS only
+	Port      int           // zero reserves one
+	Server    string        // for ServerNamed; empty for the server under test
 	Place     Place
 }
 
@@ -29,8 +33,17 @@ type RedisSentinel struct {
 // RedisSentinel starts redis-sentinel and waits until it answers.
 func (l *Lab) RedisSentinel(options SentinelOptions) *RedisSentinel {
 	l.Helper()
-	host, port := options.Place.host(), l.Port()
+	host, port := options.Place.host(), options.Port
+	if port == 0 {
+		port = l.Port()
+	}
 	lines := []string{"bind " + host, "port " + strconv.Itoa(port), "sentinel announce-ip " + host}
+	if options.Password != "" {
+		lines = append(lines, "requirepass "+strconv.Quote(options.Password))
+	}
+	if options.TLS != nil {
+		lines = append(lines, options.TLS.redisConfig(port, true)...)
+	}
 	if master := options.Master; master != nil {
 		lines = append(lines,
 			fmt.Sprintf("sentinel monitor %s %s %d %d", MasterName, master.Host, master.Port, cmp.Or(options.Quorum, 2)),
@@ -44,11 +57,15 @@ func (l *Lab) RedisSentinel(options SentinelOptions) *RedisSentinel {
 		}
 	}
 	s := &RedisSentinel{
-		Endpoint:   Endpoint{Addr: hostPort(host, port), Dial: options.Place.Dial},
+		Endpoint:   Endpoint{Addr: hostPort(host, port), Password: options.Password, Dial: options.Place.Dial},
 		Port:       port,
 		ConfigPath: l.WriteFile(fmt.Sprintf("sentinel-%d.conf", port), strings.Join(append(lines, options.Config...), "\n")+"\n"),
 	}
-	s.Process = l.newProcess(Command{Name: "redis-sentinel " + s.Addr, Args: []string{"redis-sentinel", s.ConfigPath}, Place: options.Place})
+	if options.TLS != nil {
+		s.TLS = options.TLS.Config()
+	}
+	args := []string{l.ServerNamed(options.Server).Program("redis-server"), s.ConfigPath, "--sentinel"}
+	s.Process = l.newProcess(Command{Name: "redis-sentinel " + s.Addr, Args: args, Place: options.Place})
 	s.Restart()
 	return s
 }

@@ -34,6 +34,14 @@ func (e Env) List() []string {
 	return list
 }
 
+// Following returns the variables that make a sidecar follow these Sentinels, and unsets those of a voter.
+func Following(sentinels string) Env {
+	return Env{
+		"MOORING_SENTINELS": sentinels, "MOORING_REDIS": "", "MOORING_STATE_DIR": "",
+		"MOORING_SENTINEL_LISTEN": "", "MOORING_GOSSIP_LISTEN": "", "MOORING_ANNOUNCE_HOST": "",
+	}
+}
+
 // SidecarOptions describes a mooring process. The lab gives it ports and a
 // state folder; all else is at Mooring's defaults.
 type SidecarOptions struct {
@@ -141,6 +149,15 @@ func (s *Sidecar) Get(path string) (code int, body string, err error) {
 	defer response.Body.Close()
 	content, err := io.ReadAll(response.Body)
 	return response.StatusCode, string(content), err
+}
+
+// Ready returns nil if /readyz says so. It is safe in any goroutine.
+func (s *Sidecar) Ready() error {
+	code, body, err := s.Get("/readyz")
+	if err == nil && code != http.StatusOK {
+		err = fmt.Errorf("%s is not ready: %s", s.Name, body)
+	}
+	return err
 }
 
 // TryStatus returns /status, for the first master. It is safe in any goroutine.

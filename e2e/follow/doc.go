@@ -1,0 +1,2 @@
+// Package follow tests sidecars in front of Sentinels that somebody else runs.
+package follow
