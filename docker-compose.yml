@@ -1,9 +1,9 @@
 # A master, two replicas, three sidecars and an application that knows only
 # localhost:6379. Run `docker compose up`, then stop, kill, pause or disconnect
-# redis-1. See docs/compose.md.
+# redis-1, and watch http://localhost:9379. See docs/installing.md.
 
 x-redis: &redis
-  image: ${REDIS_IMAGE:-redis:7.2}
+  image: ${REDIS_IMAGE:-redis:8.0}
   user: redis
   entrypoint: [sh, /start-redis.sh]
   # Redis blocks while it looks up its master. With no outside resolver to ask,
@@ -47,16 +47,18 @@ services:
   # Owns the network that the application and its sidecar share, as a Kubernetes
   # pod does. If either of them owned it, its restart would strand the other.
   pod:
-    image: ${REDIS_IMAGE:-redis:7.2}
+    image: ${REDIS_IMAGE:-redis:8.0}
     user: redis
     entrypoint: [sleep, infinity]
     init: true
-    ports: ["127.0.0.1:${PROXY_PORT:-6379}:6379"]
+    ports:
+      - 127.0.0.1:${PROXY_PORT:-6379}:6379
+      - 127.0.0.1:${PAGE_PORT:-9379}:9379
     restart: unless-stopped
 
   # One plain connection that counts once a second, and knows nothing of failovers.
   app:
-    image: ${REDIS_IMAGE:-redis:7.2}
+    image: ${REDIS_IMAGE:-redis:8.0}
     user: redis
     entrypoint: [redis-cli, -h, localhost, -p, "6379", -r, "-1", -i, "1", INCR, counter]
     init: true

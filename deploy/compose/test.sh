@@ -14,7 +14,7 @@ if [ -z "${GO_IMAGE:-}" ] || [ -z "${REDIS_IMAGE:-}" ]; then
 	images=$(deploy/compose/stand-ins.sh)
 	eval "$images"
 fi
-export PROXY_PORT=0 # any free one
+export PROXY_PORT=0 PAGE_PORT=0 # any free ones
 project=mooringtest$$
 work=$(mktemp -d)
 sidecars="mooring-1 mooring-2 mooring-3"
@@ -56,6 +56,7 @@ inspect() { docker inspect --format "$2" "$(container "$1")"; }
 # redis HOST ARG... runs redis-cli on the application's network.
 redis() { docker exec "$(container pod)" timeout 5 redis-cli -h "$@" | tr -d '\r'; }
 from_host() { redis-cli -h 127.0.0.1 -p "$(docker port "$(container pod)" 6379/tcp | cut -d: -f2)" "$@"; }
+fetch_page() { { printf 'GET / HTTP/1.0\r\n\r\n' >&3 && cat <&3; } 3<>"/dev/tcp/127.0.0.1/$1"; }
 # The node behind the application's localhost:6379, by the name that it announces.
 master() { redis localhost CONFIG GET replica-announce-ip | tail -n 1; }
 master_is_not() { [[ $(master) == redis-[^${1#redis-}] ]]; }
@@ -130,6 +131,8 @@ await "the fleet to form" is_whole
 await_counting
 [ "$(from_host SET greeting hello)" = OK ] || fail "the host cannot write through the published port"
 [[ $(docker port "$(container pod)" 6379/tcp) == 127.0.0.1:* ]] || fail "the proxy is published beyond loopback"
+page=$(docker port "$(container pod)" 9379/tcp)
+[[ $page == 127.0.0.1:* && $(fetch_page "${page#*:}") == *"<title>Mooring</title>"* ]] || fail "the page is not published on loopback: $page"
 for sidecar in $sidecars; do
 	await "$sidecar's health check" is_healthy "$sidecar"
 	[ "$(inspect "$sidecar" '{{.Config.User}} {{.HostConfig.ReadonlyRootfs}}')" = "65532:65532 true" ] ||

@@ -1,3 +1,6 @@
+# Written by make manifests. Change values.yaml or the chart, or patch it in kustomization.yaml.
+---
+# Source: example/charts/mooring/templates/fleet.yaml
 # The gossip seed: one name for every pod with a sidecar, ready or not.
 apiVersion: v1
 kind: Service
@@ -6,7 +9,7 @@ metadata:
 spec:
   clusterIP: None
   publishNotReadyAddresses: true
-  selector: {mooring/fleet: redis}
+  selector: {mooring/fleet: "redis"}
   ports:
     - {name: gossip-tcp, port: 7946, protocol: TCP}
     - {name: gossip-udp, port: 7946, protocol: UDP}
@@ -16,15 +19,15 @@ spec:
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
 metadata:
-  name: mooring
+  name: "mooring"
 spec:
   podSelector:
-    matchLabels: {mooring/fleet: redis}
+    matchLabels: {mooring/fleet: "redis"}
   policyTypes: [Ingress]
   ingress:
     - from:
         - podSelector:
-            matchLabels: {mooring/fleet: redis}
+            matchLabels: {mooring/fleet: "redis"}
       ports:
         - {port: 6379, protocol: TCP}
         - {port: 26379, protocol: TCP}
@@ -32,6 +35,6 @@ spec:
         - {port: 7946, protocol: UDP}
     - from:
         - namespaceSelector:
-            matchLabels: {kubernetes.io/metadata.name: monitoring}
+            matchLabels: {kubernetes.io/metadata.name: "monitoring"}
       ports:
         - {port: 9379, protocol: TCP}

@@ -1,6 +1,7 @@
-module mooring/deploy/kubernetes
+// The path lies under the command's, so that these tests can give the manifests to its settings parser.
+module mooring/cmd/mooring/kubernetes
 
-go 1.26.8
+go 1.26.0
 
 require (
 	k8s.io/api v0.37.2
@@ -50,9 +51,11 @@ require (
 	github.com/tidwall/redcon v1.6.4 // indirect
 	github.com/x448/float16 v0.8.4 // indirect
 	github.com/xlab/treeprint v1.2.0 // indirect
+	github.com/youmark/pkcs8 v0.0.0-20240726163527-a2c0da244d78 // indirect
 	go.uber.org/atomic v1.12.0 // indirect
 	go.yaml.in/yaml/v2 v2.4.4 // indirect
 	go.yaml.in/yaml/v3 v3.0.5 // indirect
+	golang.org/x/crypto v0.58.0 // indirect
 	golang.org/x/net v0.62.0 // indirect
 	golang.org/x/sys v0.50.0 // indirect
 	golang.org/x/text v0.43.0 // indirect

@@ -23,4 +23,4 @@ images:
     newName: REGISTRY/mooring
     newTag: v1
   - name: redis
-    newTag: "7.2"
+    newTag: "8.0"

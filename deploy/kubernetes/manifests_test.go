@@ -1,12 +1,16 @@
-// Package kubernetes tests the manifests and the Redis pod's scripts. It is a
+// Package kubernetes tests the chart, the manifests and the Redis pod's scripts. It is a
 // module of its own, to keep Kubernetes out of the binary's dependencies.
 package kubernetes
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"os"
 	"path"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -16,13 +20,14 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	networkingv1 "k8s.io/api/networking/v1"
 	policyv1 "k8s.io/api/policy/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/labels"
 	"sigs.k8s.io/json"
 	"sigs.k8s.io/kustomize/api/krusty"
 	"sigs.k8s.io/kustomize/kyaml/filesys"
 	"sigs.k8s.io/yaml"
 
-	"mooring/internal/settings"
+	"mooring/cmd/mooring/internal/settings"
 )
 
 // manifests is what kubectl apply -k would send, by name.
@@ -34,6 +39,39 @@ type manifests struct {
 	statefulSets map[string]appsv1.StatefulSet
 	budgets      map[string]policyv1.PodDisruptionBudget
 	policies     map[string]networkingv1.NetworkPolicy
+	monitors     map[string]serviceMonitor
+	rules        map[string]prometheusRule
+}
+
+// These two have the fields of the Prometheus Operator's types that the chart uses.
+type serviceMonitor struct {
+	metav1.TypeMeta
+	Metadata metav1.ObjectMeta `json:"metadata"`
+	Spec     struct {
+		Selector  metav1.LabelSelector `json:"selector"`
+		Endpoints []struct {
+			Port     string `json:"port"`
+			Path     string `json:"path"`
+			Interval string `json:"interval"`
+		} `json:"endpoints"`
+	} `json:"spec"`
+}
+
+type prometheusRule struct {
+	metav1.TypeMeta
+	Metadata metav1.ObjectMeta `json:"metadata"`
+	Spec     struct {
+		Groups []struct {
+			Name  string `json:"name"`
+			Rules []struct {
+				Alert       string            `json:"alert"`
+				Expr        string            `json:"expr"`
+				For         string            `json:"for"`
+				Labels      map[string]string `json:"labels"`
+				Annotations map[string]string `json:"annotations"`
+			} `json:"rules"`
+		} `json:"groups"`
+	} `json:"spec"`
 }
 
 func build(t *testing.T) manifests {
@@ -48,30 +86,39 @@ func build(t *testing.T) manifests {
 		if err != nil {
 			t.Fatal(err)
 		}
-		name := resource.GetName()
-		switch kind := resource.GetApiVersion() + " " + resource.GetKind(); kind {
-		case "v1 Secret":
-			err = decode(text, name, &m.secrets)
-		case "v1 ConfigMap":
-			err = decode(text, name, &m.configMaps)
-		case "v1 Service":
-			err = decode(text, name, &m.services)
-		case "apps/v1 Deployment":
-			err = decode(text, name, &m.deployments)
-		case "apps/v1 StatefulSet":
-			err = decode(text, name, &m.statefulSets)
-		case "policy/v1 PodDisruptionBudget":
-			err = decode(text, name, &m.budgets)
-		case "networking.k8s.io/v1 NetworkPolicy":
-			err = decode(text, name, &m.policies)
-		default:
-			err = fmt.Errorf("unexpected kind %s", kind)
-		}
-		if err != nil {
-			t.Fatalf("%s %s: %v", resource.GetKind(), name, err)
-		}
+		m.add(t, resource.GetApiVersion()+" "+resource.GetKind(), resource.GetName(), text)
 	}
 	return m
+}
+
+func (m *manifests) add(t *testing.T, kind, name string, text []byte) {
+	t.Helper()
+	var err error
+	switch kind {
+	case "v1 Secret":
+		err = decode(text, name, &m.secrets)
+	case "v1 ConfigMap":
+		err = decode(text, name, &m.configMaps)
+	case "v1 Service":
+		err = decode(text, name, &m.services)
+	case "apps/v1 Deployment":
+		err = decode(text, name, &m.deployments)
+	case "apps/v1 StatefulSet":
+		err = decode(text, name, &m.statefulSets)
+	case "policy/v1 PodDisruptionBudget":
+		err = decode(text, name, &m.budgets)
+	case "networking.k8s.io/v1 NetworkPolicy":
+		err = decode(text, name, &m.policies)
+	case "monitoring.coreos.com/v1 ServiceMonitor":
+		err = decode(text, name, &m.monitors)
+	case "monitoring.coreos.com/v1 PrometheusRule":
+		err = decode(text, name, &m.rules)
+	default:
+		err = errors.New("unexpected kind")
+	}
+	if err != nil {
+		t.Fatalf("%s %s: %v", kind, name, err)
+	}
 }
 
 // decode is as strict as the API server: no unknown, repeated or miscased field.
@@ -98,25 +145,48 @@ func (m manifests) pods() map[string]corev1.PodTemplateSpec {
 // environment is what the kubelet would give a container of the pod redis-1.
 func (m manifests) environment(t *testing.T, c corev1.Container) map[string]string {
 	t.Helper()
+	return m.environmentOf(t, c, "redis-1", "10.0.0.7")
+}
+
+func (m manifests) environmentOf(t *testing.T, c corev1.Container, pod, ip string) map[string]string {
+	t.Helper()
 	env := map[string]string{}
 	for _, source := range c.EnvFrom {
-		for name, value := range m.configMaps[source.ConfigMapRef.Name].Data {
-			env[name] = value
-		}
+		maps.Copy(env, m.configMaps[source.ConfigMapRef.Name].Data)
 	}
 	for _, v := range c.Env {
-		value := strings.ReplaceAll(v.Value, "$(POD_NAME)", env["POD_NAME"])
+		value, optional := expand(v.Value, env), false
 		if from := v.ValueFrom; from != nil && from.SecretKeyRef != nil {
-			value = m.secrets[from.SecretKeyRef.Name].StringData[from.SecretKeyRef.Key]
+			value, optional = m.secret(from.SecretKeyRef.Name)[from.SecretKeyRef.Key], from.SecretKeyRef.Optional != nil
 		} else if from != nil {
-			value = map[string]string{"status.podIP": "10.0.0.7", "metadata.name": "redis-1"}[from.FieldRef.FieldPath]
+			value = map[string]string{"status.podIP": ip, "metadata.name": pod}[from.FieldRef.FieldPath]
 		}
-		if value == "" {
+		if value != "" {
+			env[v.Name] = value
+		} else if !optional {
 			t.Fatalf("%s of container %s refers to nothing", v.Name, c.Name)
 		}
-		env[v.Name] = value
 	}
 	return env
+}
+
+// expand replaces $(NAME) and $$, as the kubelet does.
+func expand(text string, env map[string]string) string {
+	return regexp.MustCompile(`\$\$|\$\(\w+\)`).ReplaceAllStringFunc(text, func(reference string) string {
+		if reference == "$$" {
+			return "$"
+		}
+		return cmp.Or(env[reference[2:len(reference)-1]], reference)
+	})
+}
+
+func (m manifests) secret(name string) map[string]string {
+	values := map[string]string{}
+	for key, value := range m.secrets[name].Data {
+		values[key] = string(value)
+	}
+	maps.Copy(values, m.secrets[name].StringData)
+	return values
 }
 
 func selects(selector, podLabels map[string]string) bool {
@@ -237,7 +307,8 @@ func TestDocumentedSidecarIsValid(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	_, snippet, _ := strings.Cut(string(page), "```yaml\n")
+	_, snippet, _ := strings.Cut(string(page), "Without Helm")
+	_, snippet, _ = strings.Cut(snippet, "```yaml\n")
 	snippet, _, _ = strings.Cut(snippet, "```")
 	var pod corev1.PodTemplateSpec
 	if err := yaml.UnmarshalStrict([]byte(snippet), &pod); err != nil {

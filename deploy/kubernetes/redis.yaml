@@ -1,72 +1,69 @@
-# Three Redis nodes. Each has a sidecar that votes and serves no clients, so the
-# set can fail over however few application pods there are.
+# Written by make manifests. Change values.yaml or the chart, or patch it in kustomization.yaml.
+---
+# Source: example/charts/mooring/templates/redis.yaml
+# Each node has a sidecar that votes and serves no clients, so the set can fail
+# over however few application pods there are.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
-  name: redis
+  name: "redis"
 spec:
-  serviceName: redis
+  serviceName: "redis"
   replicas: 3
   # After an outage the master may be any of them, so none waits for another.
   podManagementPolicy: Parallel
   # In a rolling update, time for the new pod's sidecar to become a voter.
   minReadySeconds: 10
   selector:
-    matchLabels: {app.kubernetes.io/name: redis}
+    matchLabels: {app.kubernetes.io/name: "redis"}
   template:
     metadata:
       labels:
-        app.kubernetes.io/name: redis
-        mooring/fleet: redis
+        app.kubernetes.io/name: "redis"
+        mooring/fleet: "redis"
+      annotations:
+        mooring/passwords: external
     spec:
       initContainers:
         - name: mooring
-          image: mooring
-          restartPolicy: Always
-          envFrom:
-            - configMapRef: {name: mooring}
+          image: "mooring"
+          envFrom: [{"configMapRef":{"name":"mooring"}}]
           env:
-            - name: MOORING_LISTEN
-              value: "off"
+            - {name: MOORING_LISTEN, value: "off"}
+            - {name: MOORING_STATE_DIR, value: "/var/lib/mooring"}
             - name: MOORING_REDIS_PASSWORD
-              valueFrom: {secretKeyRef: {name: redis, key: password}}
-            # The route to this pod's own Redis says nothing about what peers can dial.
+              valueFrom: {secretKeyRef: {name: "redis", key: "password"}}
+            - name: MOORING_REDIS_OTHER_PASSWORD
+              valueFrom: {secretKeyRef: {name: "redis", key: "other-password", optional: true}}
+            # The route to a Redis in the same pod says nothing about what peers can dial.
             - name: MOORING_ANNOUNCE_HOST
               valueFrom: {fieldRef: {fieldPath: status.podIP}}
           ports:
             - {name: mooring-http, containerPort: 9379}
           volumeMounts:
-            # The stored epoch names the master after a restart of everything.
             - {name: data, mountPath: /var/lib/mooring, subPath: mooring}
-          # Redis starts only after this probe has passed, so it cannot be /readyz.
-          startupProbe:
-            httpGet: {path: /livez, port: 9379}
-            periodSeconds: 1
-            failureThreshold: 60
-          livenessProbe:
-            httpGet: {path: /livez, port: 9379}
-            timeoutSeconds: 5
-          resources:
-            requests: {cpu: 20m, memory: 32Mi}
-          securityContext: &restricted
-            allowPrivilegeEscalation: false
-            readOnlyRootFilesystem: true
-            capabilities: {drop: [ALL]}
+          # Neither depends on Redis: a restart would not bring a master back.
+          startupProbe: {httpGet: {path: /livez, port: 9379}, periodSeconds: 1, failureThreshold: 60}
+          livenessProbe: {httpGet: {path: /livez, port: 9379}, timeoutSeconds: 5}
+          securityContext: {allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: {drop: [ALL]}}
+          restartPolicy: Always
+          resources: {"requests":{"cpu":"20m","memory":"32Mi"}}
       containers:
         - name: redis
-          image: redis
+          image: "redis:8.0"
           command: [sh, /scripts/start-redis.sh]
-          # Further Redis settings go here.
-          args: [--maxmemory, 512mb]
+          args: ["--maxmemory", "512mb"]
           env:
             - name: POD_NAME
               valueFrom: {fieldRef: {fieldPath: metadata.name}}
-            - name: REDIS_HOST
-              value: $(POD_NAME).redis
-            - name: REDIS_NODES
-              value: redis-0.redis redis-1.redis redis-2.redis
+            - {name: REDIS_HOST, value: "$(POD_NAME).redis"}
+            - {name: REDIS_NODES, value: "redis-0.redis redis-1.redis redis-2.redis"}
+            - {name: REDIS_DIR, value: /data}
+            - {name: MASTER_NAME, value: "mymaster"}
             - name: REDIS_PASSWORD
-              valueFrom: {secretKeyRef: {name: redis, key: password}}
+              valueFrom: {secretKeyRef: {name: "redis", key: "password"}}
+            - name: REDIS_OTHER_PASSWORD
+              valueFrom: {secretKeyRef: {name: "redis", key: "other-password", optional: true}}
           ports:
             - {name: redis, containerPort: 6379}
           volumeMounts:
@@ -79,12 +76,10 @@ spec:
             exec: {command: [sh, /scripts/redis-ready.sh]}
             periodSeconds: 5
             timeoutSeconds: 3
-          resources:
-            requests: {cpu: 250m, memory: 1Gi}
-          securityContext: *restricted
+          resources: {"requests":{"cpu":"250m","memory":"1Gi"}}
+          securityContext: {allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: {drop: [ALL]}}
       volumes:
-        - name: scripts
-          configMap: {name: redis-scripts}
+        - {name: scripts, configMap: {name: redis-scripts}}
       terminationGracePeriodSeconds: 60
       automountServiceAccountToken: false
       enableServiceLinks: false
@@ -95,12 +90,11 @@ spec:
         fsGroup: 999
         seccompProfile: {type: RuntimeDefault}
       topologySpreadConstraints:
-        # Change to DoNotSchedule once the cluster has three nodes.
         - maxSkew: 1
           topologyKey: kubernetes.io/hostname
           whenUnsatisfiable: ScheduleAnyway
           labelSelector:
-            matchLabels: {app.kubernetes.io/name: redis}
+            matchLabels: {app.kubernetes.io/name: "redis"}
   volumeClaimTemplates:
     - metadata:
         name: data
@@ -113,19 +107,19 @@ spec:
 apiVersion: v1
 kind: Service
 metadata:
-  name: redis
+  name: "redis"
 spec:
   clusterIP: None
   publishNotReadyAddresses: true
-  selector: {app.kubernetes.io/name: redis}
+  selector: {app.kubernetes.io/name: "redis"}
   ports:
     - {name: redis, port: 6379}
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget
 metadata:
-  name: redis
+  name: "redis"
 spec:
   maxUnavailable: 1
   selector:
-    matchLabels: {app.kubernetes.io/name: redis}
+    matchLabels: {app.kubernetes.io/name: "redis"}

@@ -27,18 +27,22 @@ func startPods(l *lab.Lab) (pods []pod) {
 	hosts := []string{"127.0.0.1", "127.0.0.2", "127.0.0.3"}
 	port := l.Port()
 	for _, host := range hosts {
-		dir := filepath.Join(l.Dir, host)
-		l.Check(os.Mkdir(dir, 0o700))
-		p := pod{lab: l, env: lab.Env{
-			"REDIS_NODES": strings.Join(hosts, " "), "REDIS_HOST": host, "REDIS_PORT": strconv.Itoa(port),
-			"REDIS_DIR": dir, "REDIS_PASSWORD": password,
-		}}
-		p.Redis = &lab.Redis{Host: host, Port: port, Dir: dir, Endpoint: lab.Endpoint{Addr: host + ":" + strconv.Itoa(port), Password: password}}
-		p.Process = p.script("start-redis.sh", nil, "--bind", host, "--repl-diskless-sync-delay", "0")
-		p.awaitAnswer()
-		pods = append(pods, p)
+		pods = append(pods, startPod(l, hosts, host, port))
 	}
 	return pods
+}
+
+func startPod(l *lab.Lab, hosts []string, host string, port int) pod {
+	dir := filepath.Join(l.Dir, host)
+	l.Check(os.MkdirAll(dir, 0o700))
+	p := pod{lab: l, env: lab.Env{
+		"REDIS_NODES": strings.Join(hosts, " "), "REDIS_HOST": host, "REDIS_PORT": strconv.Itoa(port),
+		"REDIS_DIR": dir, "REDIS_PASSWORD": password,
+	}}
+	p.Redis = &lab.Redis{Host: host, Port: port, Dir: dir, Endpoint: lab.Endpoint{Addr: host + ":" + strconv.Itoa(port), Password: password}}
+	p.Process = p.script("start-redis.sh", nil, "--bind", host, "--repl-diskless-sync-delay", "0")
+	p.awaitAnswer()
+	return p
 }
 
 // seeds names every node, as one that follows nobody is found in no other way.
@@ -133,7 +137,11 @@ func TestTheHookAsksAgainWhenASwitchoverIsCalledOff(t *testing.T) {
 	client.Expect("1", "INCR", "n")
 
 	hook := pods[0].script("stop-redis.sh", lab.Env{"SENTINEL_PORT": portOf(s.Sentinel.Addr)})
-	s.WaitLog("-failover-abort-slave-timeout")
+	s.WaitLog("did not catch up in time")
+	hook.WaitLog("refusing writes")
+	if _, err := pods[0].Try("INCR", "n"); err == nil || !strings.Contains(err.Error(), "NOREPLICAS") {
+		t.Errorf("a master that no replica keeps up with answers a write with %v", err)
+	}
 	for _, replica := range pods[1:] {
 		l.Connect(replica.Endpoint).Must("CLIENT", "UNPAUSE")
 	}

@@ -1,0 +1,1 @@
+../../kubernetes/redis-ready.sh

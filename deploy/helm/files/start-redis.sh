@@ -1,0 +1,1 @@
+../../kubernetes/start-redis.sh
