@@ -2,6 +2,7 @@ package core
 
 import (
 	"cmp"
+	"slices"
 	"time"
 )
 
@@ -74,14 +75,16 @@ func (g *group) peersToCanvass() int {
 }
 
 // compareNotes asks one peer now and then while another does not answer, in
-// case the news of that one's leaving was lost.
+// case the news of that one's leaving was lost. The same goes while a named node
+// is down, as the peer's resolver may know where it has gone.
 func (g *group) compareNotes() {
 	m := g.m
-	if m.since(g.comparedAt) < g.slowAskPeriod() {
+	if len(g.peers) == 0 || m.since(g.comparedAt) < g.slowAskPeriod() {
 		return
 	}
 	g.comparedAt = m.now
-	if count(g.peers, (*peer).inTouch) < g.tally().present {
+	astray := func(n *node) bool { return n.member && n.name != "" && n.down() }
+	if count(g.peers, (*peer).inTouch) < g.tally().present || slices.ContainsFunc(g.nodes, astray) {
 		p := g.peers[m.random(int64(len(g.peers)))]
 		p.owed = p.owed || p.inTouch()
 	}
