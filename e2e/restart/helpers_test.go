@@ -3,9 +3,11 @@
 package restart
 
 import (
+	"encoding/json"
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -39,6 +41,9 @@ func newSite(t *testing.T, options lab.FleetOptions) *site {
 	for _, node := range s.Nodes {
 		s.waitForFiles(node)
 	}
+	for _, sidecar := range s.Live() {
+		s.waitForMarks(sidecar)
+	}
 	s.write()
 	s.WaitReplicated()
 	return s
@@ -49,6 +54,32 @@ func (s *site) waitForFiles(node *lab.Redis) {
 	s.lab.Wait(node.Addr+" to write its files", func() bool {
 		info := node.Info("persistence")
 		return info["aof_rewrite_in_progress"]+info["aof_rewrite_scheduled"]+info["rdb_bgsave_in_progress"] == "000"
+	})
+}
+
+// waitForMarks waits until the sidecar has stored that it saw each node's files whole. It distrusts any other after a restart.
+func (s *site) waitForMarks(sidecar *lab.Sidecar) {
+	type record struct {
+		Mark struct {
+			ID       string
+			Unlogged bool
+		}
+	}
+	logging := s.Nodes[0].Info("persistence")["aof_enabled"] == "1"
+	s.lab.Eventually(sidecar.Name+" to store what the nodes hold", func() error {
+		text, err := os.ReadFile(filepath.Join(sidecar.StateDir, "state.json"))
+		if err != nil {
+			return err
+		}
+		var state struct {
+			Masters []struct{ Memory struct{ Nodes []record } }
+		}
+		s.lab.Check(json.Unmarshal(text, &state))
+		nodes := state.Masters[0].Memory.Nodes
+		if len(nodes) < len(s.Nodes) || slices.ContainsFunc(nodes, func(n record) bool { return n.Mark.ID == "" || logging && n.Mark.Unlogged }) {
+			return fmt.Errorf("it has %+v", nodes)
+		}
+		return nil
 	})
 }
 

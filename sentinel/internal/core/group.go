@@ -20,7 +20,7 @@ type group struct {
 	runID    string
 	history  lineage.History
 	configAt instant
-	// historyAt is when a peer last added to the history.
+	// historyAt is when a peer, or a new process at the master's address, last added to the history.
 	historyAt instant
 	// shownMaster is the master that events name. A leader keeps the former
 	// one there until it has repointed the replicas, as Redis Sentinel does.

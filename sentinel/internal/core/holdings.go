@@ -81,7 +81,8 @@ func (g *group) markNodes() {
 		return
 	}
 	for _, n := range g.nodes {
-		if n.markedAt == n.infoAt || !n.member || !n.current() || n.identity != ours {
+		// An INFO from before the history was known could not be placed in it.
+		if !n.member || !n.freshSince(g.toldAt()) || n.markedAt == n.infoAt || n.identity != ours {
 			continue
 		}
 		elapsed, before := min(n.infoAt-n.markedAt, 2*infoPeriod), n.mark

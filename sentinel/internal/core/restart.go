@@ -39,7 +39,7 @@ func (g *group) verifyMaster() {
 	if g.runID != "" {
 		g.say(slog.LevelWarn, "master %s has restarted with %s, and stays master: no replica has more", n.announced(), n.holding().Describe())
 	}
-	g.runID, g.history = n.info.RunID, g.history.ContinuedBy(n.info.claimedPlace(), n.position())
+	g.runID, g.history, g.historyAt = n.info.RunID, g.history.ContinuedBy(n.info.claimedPlace(), n.position()), g.m.now
 	n.mark.Lead(n.info.report())
 	g.m.changed()
 }

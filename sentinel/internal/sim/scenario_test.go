@@ -34,9 +34,14 @@ func scenario(t *testing.T, o options, play func(w *world)) {
 		if w.failure == "" {
 			play(w)
 		}
-		if w.failure != "" {
-			t.Fatalf("seed %d: %s\n%s", seed, w.failure, strings.Join(w.lines[max(len(w.lines)-traceLines, 0):], "\n"))
-		}
+		w.report(t, seed)
+	}
+}
+
+func (w *world) report(t *testing.T, seed uint64) {
+	t.Helper()
+	if w.failure != "" {
+		t.Fatalf("seed %d: %s\n%s", seed, w.failure, strings.Join(w.lines[max(len(w.lines)-traceLines, 0):], "\n"))
 	}
 }
 
