@@ -174,17 +174,18 @@ func running(pods []*Pod) []*Pod {
 	return slices.DeleteFunc(slices.Clone(pods), func(p *Pod) bool { return !p.Running() })
 }
 
-// WaitMaster waits until the sidecars of all running pods route to one master, and returns its pod.
-func (c *Cluster) WaitMaster() *Pod {
-	c.lab.Helper()
-	return c.waitFor("the pods to agree on a master", func(*Pod, []Status) error { return nil })
-}
-
-// WaitWhole also waits until they count one another as voters, and see every
-// running node follow the master with its append-only file written.
+// WaitWhole waits until the sidecars of all running pods route to one master, count one another as voters,
+// and see every running node follow it with its append-only file written. It returns the master's pod.
 func (c *Cluster) WaitWhole() *Pod {
 	c.lab.Helper()
-	return c.waitFor("the cluster to be whole", func(master *Pod, statuses []Status) error {
+	var master *Pod
+	c.lab.Eventually("the cluster to be whole", func() error {
+		time.Sleep(5 * pollPeriod) // Asking every pod takes more of the processor than their own work does.
+		var statuses []Status
+		var err error
+		if master, statuses, err = c.agreement(); err != nil {
+			return err
+		}
 		for _, p := range running(c.RedisExcept(master)) {
 			if err := p.checkFollows(statuses); err != nil {
 				return err
@@ -196,20 +197,6 @@ func (c *Cluster) WaitWhole() *Pod {
 			}
 		}
 		return nil
-	})
-}
-
-func (c *Cluster) waitFor(what string, check func(master *Pod, statuses []Status) error) *Pod {
-	c.lab.Helper()
-	var master *Pod
-	c.lab.Eventually(what, func() error {
-		time.Sleep(5 * pollPeriod) // Asking every pod takes more of the processor than their own work does.
-		var statuses []Status
-		var err error
-		if master, statuses, err = c.agreement(); err != nil {
-			return err
-		}
-		return check(master, statuses)
 	})
 	return master
 }

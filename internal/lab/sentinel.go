@@ -107,12 +107,6 @@ func (s *RedisSentinel) Restart() {
 	s.waitReady(s.answers)
 }
 
-// Client opens a connection.
-func (s *RedisSentinel) Client() *Client {
-	s.lab.Helper()
-	return s.lab.Connect(s.Endpoint)
-}
-
 // Must runs one command, which has to succeed, on a new connection.
 func (s *RedisSentinel) Must(args ...string) Reply {
 	s.lab.Helper()
