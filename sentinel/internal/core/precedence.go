@@ -31,6 +31,9 @@ func (g *group) awaitsView(config *Config, from *peer) bool {
 		return false
 	}
 	named := g.nodeAt(config.Master)
+	if named.current() && named.follows(g.master) {
+		return true // It no longer shows whose master it was. If it has just been promoted, the next INFO says so.
+	}
 	return from.failingSince == 0 || !named.current() && !named.down()
 }
 

@@ -237,8 +237,8 @@ func TestTheLastMasterIsKeptFromCopyingTheNodeThatItsFileNames(t *testing.T) {
 }
 
 func TestAStaleSidecarsHigherEpochDoesNotUndoANewFleetsMaster(t *testing.T) {
-	for _, alone := range []time.Duration{4 * second, 30 * second} {
-		t.Run(fmt.Sprint("alone for ", alone), func(t *testing.T) {
+	for _, story := range []struct{ alone, hellosOnly time.Duration }{{4 * second, 0}, {30 * second, 0}, {30 * second, 8 * second}} {
+		t.Run(fmt.Sprint("alone for ", story.alone, ", then heard by hellos only for ", story.hellosOnly), func(t *testing.T) {
 			inBothModes(t, calm(3), func(w *world) {
 				w.require(w.sidecars[0].failOver(core.FailoverRequest{}) == nil, "no switchover")
 				w.awaitNewMaster(w.master(), 3*second)
@@ -248,11 +248,17 @@ func TestAStaleSidecarsHigherEpochDoesNotUndoANewFleetsMaster(t *testing.T) {
 				w.awaitSidesMaster(w.sidecars[1], func(r *redis) bool { return r != old })
 				w.run(2 * second)
 				serving := w.sidecars[1].lastMaster
-				each(w.sidecars[1:], (*sidecar).kill)
+				// What the dead had sent must not arrive late, and tell of their failover.
+				each(w.sidecars, (*sidecar).kill)
+				each(w.sidecars[1:], func(s *sidecar) { s.dark = true })
+				stale.start()
 				w.newFleet()
-				w.startAnew(2)
-				w.run(alone)
+				newcomers := w.startAnew(2)
+				w.run(story.alone)
 				written := serving.writes
+				w.heal()
+				each(newcomers, func(s *sidecar) { stale.blind = append(stale.blind, &s.host) })
+				w.run(story.hellosOnly)
 				w.heal()
 				w.awaitWhole(time.Minute, written)
 				w.require(w.master() == serving, "%s is master", w.master().name)
