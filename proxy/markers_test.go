@@ -351,3 +351,36 @@ func TestLateSuccessOfAFormerMasterIsNotPassedOn(t *testing.T) {
 		})
 	}
 }
+
+// A replica that lags delivers a link's older marker after the listener that heard the pop's has gone.
+func TestMarkerThatWasHeardStaysHeard(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 2, wired: true})
+	c, promoted, lagging := r.writer(), r.replicas[0], r.replicas[1]
+	replication := r.detour(lagging)
+	replication.stick(fromServer, "")
+	c.Must("CLIENT", "SETNAME", "worker")
+	c.Must("SET", "older", "1")
+	r.send(c, "BLMOVE q working LEFT LEFT 0")
+	r.waitBlocked(1)
+	r.wires[r.master].stick(fromServer, "job1")
+	r.master.Must("RPUSH", "q", "job1", "job2")
+	r.master.Must("SET", "later", "1")
+	r.waitValue(promoted, "later", "1")
+	r.Wait("the stream to be kept back", func() bool { return replication.holds("later") })
+
+	r.renewListener(promoted)
+	replication.releaseThrough("older\r\n$1\r\n1\r\n")
+	r.waitValue(lagging, "older", "1")
+	r.renewListener(lagging)
+	faults["kill"](r)
+	r.expect(c, "-UNCERTAIN")
+	c.Expect("[job2]", "LRANGE", "q", "0", "-1")
+}
+
+// renewListener returns once the proxy has read all that its listener on a node was sent, and has another there.
+func (r *rig) renewListener(node *lab.Redis) {
+	node.Must("CLIENT", "KILL", "TYPE", "pubsub")
+	r.Wait("the next listener", func() bool { return strings.Contains(node.Must("PUBSUB", "CHANNELS").String(), "__mooring__") })
+	r.waitListeners(len(r.replicas))
+}

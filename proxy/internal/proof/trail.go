@@ -11,6 +11,7 @@ type Trail struct {
 	id              uint64
 	runID, clientID string
 	heard           []hearing
+	highest         uint64 // that any listener has heard, even one that is gone
 	endedAt         world.Moment
 	dangling        bool // it ended with writes unanswered
 	killed          bool // its server has since confirmed that the connection is gone
@@ -67,11 +68,10 @@ func (m Mark) heardBy(x *listener) bool {
 }
 
 // Heard reports whether any listener has heard this marker or a later one of its trail.
-func (m Mark) Heard() bool {
-	return m.Number != 0 && slices.ContainsFunc(m.Trail.heard, func(h hearing) bool { return h.number >= m.Number })
-}
+func (m Mark) Heard() bool { return m.Number != 0 && m.Trail.highest >= m.Number }
 
 func (t *Trail) hear(x *listener, number uint64) {
+	t.highest = max(t.highest, number)
 	for i := range t.heard {
 		if h := &t.heard[i]; h.by == x {
 			h.number = max(h.number, number)
