@@ -3,7 +3,9 @@ package proxy
 import (
 	"net"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"mooring/internal/lab"
 )
@@ -383,4 +385,75 @@ func (r *rig) renewListener(node *lab.Redis) {
 	node.Must("CLIENT", "KILL", "TYPE", "pubsub")
 	r.Wait("the next listener", func() bool { return strings.Contains(node.Must("PUBSUB", "CHANNELS").String(), "__mooring__") })
 	r.waitListeners(len(r.replicas))
+}
+
+func TestSidecarThatLacksARightProvesNothing(t *testing.T) {
+	t.Parallel()
+	for right, warning := range map[string]string{
+		"client|tracking": "cannot follow markers", "subscribe": "cannot follow markers", "publish": "may not publish markers",
+	} {
+		t.Run(right, func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t, rigOptions{
+				replicas: 1, wired: true, unrouted: true, config: Config{Username: "sidecar", Passwords: []string{"pw"}},
+				redis: lab.RedisOptions{Config: []string{"user sidecar on >pw resetchannels &* +@all -" + right}},
+			})
+			if r.announce(); right != "subscribe" {
+				r.waitListeners(1)
+			}
+			c, replica := r.writer(), r.replicas[0]
+			replica.Must("REPLICAOF", "127.0.0.1", "0")
+			r.wires[r.master].stick(fromServer, "")
+			r.send(c, "INCR n")
+			if r.waitValue(r.master, "n", "1"); right != "publish" {
+				// The replica gets the write in a snapshot, which such a listener is not told of.
+				r.master.Must("DEBUG", "CHANGE-REPL-ID")
+			}
+			replica.Follow(r.master)
+			faults["kill"](r)
+			r.expect(c, "-UNCERTAIN")
+			r.expectValue(r.master, "n", "1")
+			r.Wait("the warning", func() bool { return strings.Contains(r.logs.String(), warning) })
+		})
+	}
+}
+
+// A listener that took an invalidation for its subscription would miss markers, and not know.
+func TestListenerCountsOnlyOnceItIsSubscribed(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, unrouted: true, config: Config{DialTimeout: time.Hour}})
+	w := r.wire(r.replicas[0].Addr)
+	r.wires[r.replicas[0]] = w
+	w.stickLater("SUBSCRIBE")
+	r.announce()
+	attempts := func() (count int) {
+		w.each(func(f *flow) {
+			if f.stuck {
+				count++
+			}
+		})
+		return count
+	}
+	r.Wait("the subscription to be on its way", func() bool { return attempts() == 1 })
+	r.master.Must("FLUSHALL")
+	r.Wait("the proxy to go on", func() bool { return attempts() > 1 || r.proxy.Stats().Listeners > 0 })
+	if r.proxy.Stats().Listeners > 0 {
+		t.Error("a listener counts before it is subscribed")
+	}
+}
+
+func TestSidecarIsToldEachTimeThatMarkersStopReplicating(t *testing.T) {
+	t.Parallel()
+	var told atomic.Int64
+	// In durable mode a reply shows that the markers have been heard.
+	r := newRig(t, rigOptions{replicas: 1, config: Config{Durable: true, OnUnreplicated: func() { told.Add(1) }}})
+	c := r.writer()
+	for _, want := range []string{"1", "2"} {
+		before := told.Load()
+		r.replicas[0].Freeze()
+		r.send(c, "INCR n")
+		r.Wait("the sidecar to be told", func() bool { return told.Load() > before })
+		r.replicas[0].Thaw()
+		r.expect(c, want)
+	}
 }
