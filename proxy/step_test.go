@@ -106,3 +106,54 @@ func TestScriptThatABusyServerRefuses(t *testing.T) {
 	r.expect(runner, "-ERR")
 	c.Expect("3", "EVAL", "return 3", "0")
 }
+
+func TestPushesBetweenAReplyAndItsFenceArePassedOn(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{})
+	c := r.writer()
+	c.Must("HELLO", "3")
+	c.Must("CLIENT", "TRACKING", "ON")
+	c.Expect("0", "GET", "n")
+	// Redis sends a client the invalidation for its own write right after the reply.
+	r.send(c, "EVAL return(redis.call('incr','n')) 0", "ECHO next")
+	r.expect(c, "1", "[invalidate [n]]", "next")
+}
+
+// With its fence refused, only a count of the replies shows where a script's ends.
+func TestUserWhoLosesTheRightToEchoStaysInStep(t *testing.T) {
+	t.Parallel()
+	for name, want := range map[string]string{"a whole reply": "4711", "a split reply": "-UNCERTAIN"} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t, rigOptions{wired: true, redis: appUser})
+			c, other, w := r.loggedIn("pw0"), r.loggedIn("pw0"), r.wires[r.master]
+			other.Must("SET", "mine", "other's")
+			c.Expect("1", "EVAL", "return 1", "0")
+			r.waitStats("the spare link", func(s Stats) bool { return s.SharedLinks >= 2 })
+			r.master.Must("ACL", "SETUSER", "app", "-echo")
+			if w.stick(toServer, "4711"); want != "4711" {
+				w.tamper(":4711\r\n", ":47\r\n:11\r\n")
+			}
+			r.send(c, "EVAL return(4711) 0")
+			r.Wait("the script to be on its way", func() bool { return w.holds("4711") })
+			r.send(other, "GET mine")
+			w.release()
+			r.expect(c, want)
+			r.expect(other, "other's")
+			c.Expect("2", "EVAL", "return 2", "0")
+		})
+	}
+}
+
+// Redis answers before it has read the request, and hangs up.
+func TestLimitThatIsLoweredBehindTheProxyEndsOneClient(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{})
+	c, other := r.writer(), r.writer()
+	r.waitSurvey()
+	r.master.Must("CONFIG", "SET", "proto-max-bulk-len", "1mb")
+	go func() { _, _ = c.Conn.Write(lab.Encode("SET", "n", strings.Repeat("x", 2<<20))) }()
+	r.expect(c, "-ERR Protocol error: invalid bulk length")
+	r.expectClosed(c)
+	other.Expect("0", "GET", "n")
+}
