@@ -130,8 +130,11 @@ func (w *wire) holds(text string) (found bool) {
 	return found
 }
 
-// release delivers what was kept back.
+// release delivers what was kept back, and keeps nothing more back.
 func (w *wire) release() {
+	w.mu.Lock()
+	w.later = nil
+	w.mu.Unlock()
 	w.each(func(f *flow) {
 		_, _ = f.dst.Write(f.kept)
 		f.trigger, f.stuck, f.kept = nil, false, nil
