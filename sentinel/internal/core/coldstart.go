@@ -107,14 +107,10 @@ func (g *group) absentMaster(answering []*node) *node {
 	return nil
 }
 
-// outranks reports whether a rival is plainly a leftover beside the master.
+// outranks reports whether a rival is plainly a leftover beside the master. IDs alone do not
+// show that: a former master that restarts from its snapshot has those of a promoted replica.
 func (g *group) outranks(master, rival *node) bool {
-	if len(g.followersOf(master)) == 0 || len(rival.info.Replicas) > 0 {
-		return false
-	}
-	superseded := master.info.ReplID2 != "" &&
-		(rival.info.ReplID == master.info.ReplID2 || rival.info.ReplID2 == master.info.ReplID2)
-	return superseded || rival.info.Keys == 0 && !rival.info.Loading
+	return len(g.followersOf(master)) > 0 && len(rival.info.Replicas) == 0 && lineage.Covers(master.holding(), rival.holding())
 }
 
 func (g *group) firstTrouble() string {

@@ -55,6 +55,8 @@ func byStream(a, b *Holding) Order {
 		return orderOf(x.Offset, y.Offset)
 	case x.ID2 == y.ID && (y.Offset <= x.Offset2 || x.Offset == x.Offset2):
 		return orderOf(x.Offset, y.Offset)
+	case y.ID2 != "" && x.ID2 == y.ID2 && y.Offset == y.Offset2 && y.Offset <= x.Offset2:
+		return orderOf(x.Offset, y.Offset) // Both have left one stream, and y has taken nothing since.
 	}
 	return Unknown
 }

@@ -31,6 +31,11 @@ func fromLog(id string, m Mark, lastMaster bool) Holding {
 	return assess(Report{Place: Place{ID: id}, Keys: 10, Logging: true}, m, Circumstances{LastMaster: lastMaster})
 }
 
+// branch is a master that has left a stream which the history lacks.
+func branch(id string, from, offset int64) Holding {
+	return assess(Report{Place: Place{ID: id, Offset: offset, ID2: "other", Offset2: from}, Keys: 10, Master: true}, Mark{}, Circumstances{})
+}
+
 func TestCompare(t *testing.T) {
 	behind := Mark{ID: "now", Offset: 200, Line: "now", AsOf: 500, Goal: 250, Lag: 5 * time.Second}
 	masterFromLog, replicaFromLog := fromLog("m", inStep(500), true), fromLog("r", inStep(500), false)
@@ -69,6 +74,9 @@ func TestCompare(t *testing.T) {
 		"unknown age and one seen behind":  {untraced, fromLog("q", behind, false), Unknown},
 		"a node that does not answer":      {Holding{}, empty, Unknown},
 		"a node that is loading":           {assess(Report{Loading: true}, inStep(500), Circumstances{}), empty, Unknown},
+		"a branch and an unused snapshot":  {branch("a", 300, 700), branch("b", 200, 200), More},
+		"a branch and a later snapshot":    {branch("a", 300, 700), branch("b", 400, 400), Unknown},
+		"two branches that have gone on":   {branch("a", 300, 700), branch("b", 200, 210), Unknown},
 		"a stream that the history lacks":  {untraced, assess(at("other", 8999), Mark{}, Circumstances{}), More},
 		"a master that was asked too soon": {running(Report{Place: Place{ID: "now", Offset: 500}, Master: true}), running(at("now", 501)), Same},
 	} {
