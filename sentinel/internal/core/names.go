@@ -12,6 +12,8 @@ const (
 	resolveEvery          = 5 * time.Second
 	resolveEveryInTrouble = 500 * time.Millisecond
 	forgetUnusedName      = 10 * time.Minute
+	// noSuchHost is the problem that package net gives for a name that does not exist.
+	noSuchHost = "no such host"
 )
 
 // lookup is what is known of one host name. Decisions only ever read it, so a
@@ -131,6 +133,9 @@ func (n *node) namedBySettings() bool {
 		return l.problem == "" && slices.Contains(l.ips, n.addr.Host)
 	})
 }
+
+// nameIsGone goes by the resolver's word. One that fails or stalls says nothing of the name.
+func (n *node) nameIsGone() bool { return n.name != "" && n.g.m.lookUp(n.name).problem == noSuchHost }
 
 // dialable swaps a name for its address, once that is known.
 func (m *Machine) dialable(addr Addr) Addr {

@@ -1,0 +1,31 @@
+package sim
+
+import (
+	"testing"
+	"time"
+
+	"mooring/sentinel/internal/core"
+)
+
+func TestAServerAtTheAddressOfANodeWhoseNameIsGoneIsLeftAlone(t *testing.T) {
+	for name, c := range map[string]struct {
+		after   time.Duration
+		follows core.Addr
+	}{"a master": {after: 5 * second}, "a master, once the node is forgotten": {after: time.Minute}, "a parked one": {5 * second, core.ParkedAt}} {
+		t.Run(name, func(t *testing.T) {
+			scenario(t, pods(calm(3)), func(w *world) {
+				r := w.redises[2]
+				r.kill()
+				name := w.names[r.hostname]
+				delete(w.names, r.hostname)
+				w.run(c.after)
+				w.parks, w.untouchable[r], r.configured = false, true, c.follows
+				r.startEmpty()
+				w.requireServing(10*second, w.sidecars...)
+
+				w.names[r.hostname], w.untouchable[r] = name, false
+				w.await(15*second, "at rest once the name leads there", w.unrest)
+			})
+		})
+	}
+}
