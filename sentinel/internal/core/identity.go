@@ -114,7 +114,7 @@ func (g *group) identify(n *node) identity {
 		return stranger
 	case n.forgotten && n.name == "" && n.info.Master && n.info.Keys > 0:
 		return stranger // After so long, nothing but its address says that its data may be replaced.
-	case n != g.master && n.nameIsGone():
+	case n.nameIsGone():
 		return unverified // Its machine has gone with the name, and the address is free for anyone.
 	case n.listenedFor() >= g.listenWindow():
 		return ours // It has only restarted.

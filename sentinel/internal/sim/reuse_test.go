@@ -29,3 +29,24 @@ func TestAServerAtTheAddressOfANodeWhoseNameIsGoneIsLeftAlone(t *testing.T) {
 		})
 	}
 }
+
+func TestAServerAtTheAddressOfAMasterWhoseNameIsGoneGetsNoWrite(t *testing.T) {
+	o := calm(3)
+	o.named = true
+	scenario(t, o, func(w *world) {
+		for _, r := range w.redises {
+			r.kill()
+			delete(w.names, r.hostname)
+		}
+		w.run(5 * second)
+		r := w.redises[0]
+		w.untouchable[r] = true
+		r.startEmpty()
+		w.run(30 * second)
+		w.require(w.sidecars[0].route.Hold != "", "it serves")
+
+		w.untouchable[r] = false
+		w.sidecars[0].force(r)
+		w.await(10*second, "serving on the operator's word", w.disagreement)
+	})
+}
