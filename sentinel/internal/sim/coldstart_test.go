@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"mooring/sentinel/internal/core"
 )
 
 // The config files of the former master and of the replica still have their first roles.
@@ -58,4 +60,28 @@ func TestNewSidecarsPassOverAFormerMasterThatIsProvedToHaveLess(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestNewSidecarsGiveALoneMastersSuccessorTheGrace(t *testing.T) {
+	o := calm(3)
+	o.downAfter = 2 * second
+	scenario(t, o, func(w *world) {
+		former := w.redises[0]
+		former.stop()
+		w.awaitNewMaster(former, 5*second)
+		w.run(3 * second)
+		written := w.master().writes
+		each(w.sidecars, (*sidecar).kill)
+		each(w.redises[1:], (*redis).stop)
+		w.run(second)
+		former.start()
+		w.newFleet()
+		newcomer := w.startAnew(3)[0]
+		w.run(15 * second)
+		w.require(strings.Contains(newcomer.route.Hold, "without replicas"), "it says %q", newcomer.route.Hold)
+		w.redises[1].configured, w.redises[2].configured = core.Addr{}, w.redises[1].addr
+		each(w.redises[1:], (*redis).start)
+		w.run(10 * second)
+		w.require(has(w.redises[1].writes, written[len(written)-1]), "the successor was wiped")
+	})
 }

@@ -135,3 +135,28 @@ func TestASwitchoverThatLosesItsMasterDoesNotPromoteATargetWithLess(t *testing.T
 		w.requireKept(written)
 	})
 }
+
+func TestTheRolesOfASwitchoverOutlastARestart(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		old, target := w.redises[0], w.redises[1]
+		old.rewritable, target.rewritable = true, true
+		w.require(w.sidecars[0].failOver(core.FailoverRequest{To: target.addr}) == nil, "refused")
+		w.awaitNewMaster(old, 2*second)
+		w.await(10*second, "at rest", w.unrest)
+		w.require(old.configured == target.addr && target.configured.IsZero(), "the files name %q and %q", old.configured, target.configured)
+	})
+}
+
+func TestASwitchoverWhoseMasterDiesBeforeTheChoiceStillPromotesItsTarget(t *testing.T) {
+	o := calm(3)
+	o.writeEvery = 0
+	scenario(t, o, func(w *world) {
+		old, target := w.redises[0], w.redises[2]
+		target.priority = 200
+		w.run(2 * second)
+		w.require(w.sidecars[0].failOver(core.FailoverRequest{To: target.addr}) == nil, "refused")
+		old.kill()
+		w.awaitNewMaster(old, 10*second)
+		w.require(w.master() == target, "%s is master", w.master().name)
+	})
+}

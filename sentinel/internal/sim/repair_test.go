@@ -101,3 +101,14 @@ func TestAReplicaOfAForgottenNodeIsNoChain(t *testing.T) {
 		w.await(20*second, "at rest", w.unrest)
 	})
 }
+
+// A Redis Sentinel that is told to fail over asks for no vote, and names the new master only later.
+func TestAPromotionWithoutAVoteIsNotUndoneAtOnce(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		promoted := w.redises[1]
+		promoted.promote()
+		w.run(5 * second)
+		w.require(promoted.isMaster(), "it was demoted before its news could come")
+		w.await(15*second, "at rest", w.unrest)
+	})
+}

@@ -50,3 +50,16 @@ func TestAServerAtTheAddressOfAMasterWhoseNameIsGoneGetsNoWrite(t *testing.T) {
 		w.await(10*second, "serving on the operator's word", w.disagreement)
 	})
 }
+
+func TestAMasterWithKeysAtAForgottenAddressIsNotWiped(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		r := w.redises[2]
+		r.kill()
+		w.run(2 * w.forgetAfter)
+		w.untouchable[r], r.configured = true, core.Addr{}
+		r.startEmpty()
+		w.writeDirectly(r)
+		w.formed = false // No operator gives it a REPLICAOF.
+		w.requireServing(10*second, w.sidecars...)
+	})
+}
