@@ -68,6 +68,8 @@ func (g *group) holdReason() string {
 	switch level := g.standing.Level(); {
 	case master == nil:
 		return "no master is known yet: " + g.startProblem
+	case master.current() && master.identity == unverified && master.nameIsGone():
+		return "the master's name does not exist, and an unknown server has its last address; if that is the master, name it with `mooring failover --force --to`"
 	case level == voters.Starting && master.signs.Full():
 		return "starting: the master " + g.unfitness(master)
 	case level == voters.Starting:

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -43,7 +44,8 @@ func TestAServerAtTheAddressOfAMasterWhoseNameIsGoneGetsNoWrite(t *testing.T) {
 		w.untouchable[r] = true
 		r.startEmpty()
 		w.run(30 * second)
-		w.require(w.sidecars[0].route.Hold != "", "it serves")
+		hold := w.sidecars[0].route.Hold
+		w.require(strings.Contains(hold, "failover --force --to"), "it holds for %q", hold)
 
 		w.untouchable[r] = false
 		w.sidecars[0].force(r)
