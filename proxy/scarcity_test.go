@@ -144,3 +144,23 @@ func TestBulkCostsNoErrorOnAFullServer(t *testing.T) {
 	r.send(clients[0], slices.Repeat([]string{"GET n"}, 500)...)
 	r.expect(clients[0], slices.Repeat([]string{"0"}, 500)...)
 }
+
+func TestHeldPipelinesOfLongReadsFitTheBudget(t *testing.T) {
+	t.Parallel()
+	const rounds = 5
+	r := newRig(t, rigOptions{config: Config{MaxBufferedBytes: 8 << 20}})
+	clients := make([]*lab.Client, 60)
+	for i := range clients {
+		clients[i] = r.client()
+		clients[i].Must("PING")
+	}
+	r.announceDown()
+	read := "EXISTS" + strings.Repeat(" some:key", 40)
+	for _, c := range clients {
+		r.send(c, slices.Repeat([]string{read, read, read, "PING"}, rounds)...)
+	}
+	r.announce()
+	for _, c := range clients {
+		r.expect(c, slices.Repeat([]string{"0", "0", "0", "PONG"}, rounds)...)
+	}
+}

@@ -30,7 +30,11 @@ func (out *Outbox) Copy(p *Pool, data []byte) {
 		out.chunks = append(out.chunks, chunk{data: p.Get(max(len(data), firstChunk))})
 		last++
 	}
-	out.chunks[last].data = p.Append(out.chunks[last].data, data)
+	buf := out.chunks[last].data
+	if size := len(buf) + len(data); size > cap(buf) && len(buf) >= firstChunk && len(data) >= 2*firstChunk {
+		buf = p.move(buf, max(size, p.batchSize(true))) // Growing step by step would copy a large batch twice over.
+	}
+	out.chunks[last].data = p.Append(buf, data)
 	out.size += len(data)
 }
 

@@ -79,15 +79,16 @@ func (p *Pool) Absorb(other *Pool) { p.lent += other.lent }
 // Append is the built-in append for a pooled buffer, or for nil.
 func (p *Pool) Append(buf, data []byte) []byte {
 	if size := len(buf) + len(data); size > cap(buf) {
-		room := 2 * cap(buf)
-		if len(buf) >= firstChunk && len(data) >= 2*firstChunk && size <= largestChunk {
-			room = p.batchSize(true) // Growing step by step would copy a large batch twice over.
-		}
-		grown := append(p.Get(max(size, room)), buf...)
-		p.Put(buf)
-		buf = grown
+		buf = p.move(buf, max(size, 2*cap(buf)))
 	}
 	return append(buf, data...)
+}
+
+// move trades a buffer for one with the same bytes, and room for size.
+func (p *Pool) move(buf []byte, size int) []byte {
+	moved := append(p.Get(size), buf...)
+	p.Put(buf)
+	return moved
 }
 
 // Lent returns the total size of the buffers in use.
