@@ -89,3 +89,26 @@ func TestIDOfTheReadPortIsNotTakenForOneOfTheMasters(t *testing.T) {
 	}
 	r.client().Expect("OK", "CLIENT", "TRACKING", "ON", "REDIRECT", strconv.FormatInt(writer, 10))
 }
+
+func TestIDFromOneReplicaNamesNobodyOnAnother(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 2})
+	r.writer()
+	readerOn := func(node *lab.Redis) (c *lab.Client) {
+		r.Wait("a reader of "+node.Addr, func() bool { c = r.Dial(r.reads); return servedBy(c, node) })
+		return c
+	}
+	here, there := r.replicas[0], r.replicas[1]
+	stranger, id := there.Client().Must("CLIENT", "ID").Int(), int64(0)
+	for id <= stranger {
+		id = readerOn(here).Must("CLIENT", "ID").Int()
+	}
+	for stranger < id {
+		stranger = there.Client().Must("CLIENT", "ID").Int()
+	}
+	far, near, redirect := readerOn(there), readerOn(here), "CLIENT TRACKING ON REDIRECT "+strconv.FormatInt(id, 10)
+	r.send(far, redirect, "CLIENT KILL ID "+strconv.FormatInt(id, 10))
+	r.expect(far, "-ERR The client ID you want redirect to does not exist", "0")
+	r.send(near, redirect)
+	r.expect(near, "OK")
+}

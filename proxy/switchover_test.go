@@ -178,10 +178,12 @@ func TestSettleWaitsForAnUploadButNotForABlockedClient(t *testing.T) {
 func TestClientIDFollowsItsConnection(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, rigOptions{replicas: 1})
-	worker, victim, admin := r.client(), r.client(), r.client()
+	worker, victim, admin, tx := r.client(), r.client(), r.client(), r.client()
 	workerID, victimID := worker.Must("CLIENT", "ID").Text, victim.Must("CLIENT", "ID").Text
-	r.send(worker, "BLPOP jobs 0")
+	r.send(worker, "BLPOP jobs 0", "BLPOP jobs 0")
 	r.waitBlocked(1)
+	r.send(tx, "MULTI", "CLIENT UNBLOCK "+workerID)
+	r.expect(tx, "OK", "QUEUED")
 	for range 20 {
 		r.replicas[0].Client().Must("PING") // The numbers are somebody else's there.
 	}
@@ -189,11 +191,20 @@ func TestClientIDFollowsItsConnection(t *testing.T) {
 	r.waitBlocked(1)
 	admin.Expect("1", "CLIENT", "UNBLOCK", workerID)
 	r.expect(worker, "nil")
+	r.waitBlocked(1)
+	tx.Expect("[1]", "EXEC")
+	r.expect(worker, "nil")
 
 	admin.Expect("0", "CLIENT", "KILL", "ID", victimID)
 	victim.Must("PING")
 	admin.Expect("1", "CLIENT", "KILL", "ID", victimID)
 	r.expectClosed(victim)
+	if reply := admin.Do("CLIENT", "KILL", "ID", "1000000", workerID); reply.ErrorCode() == "" { // Only Valkey takes a list.
+		if reply.Int() != 1 {
+			t.Fatalf("%s clients of the list were killed, want 1", reply)
+		}
+		r.expectClosed(worker)
+	}
 }
 
 func TestOpenTransactionWaitsForANewMastersReplica(t *testing.T) {

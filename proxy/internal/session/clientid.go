@@ -17,15 +17,18 @@ const noClient = "9223372036854775807"
 var replyAmbiguousID = []byte("-ERR two clients were given that ID, by different masters; have them ask for it again\r\n")
 
 // A toldID is the ID that a client was last given.
-type toldID struct{ told, now string }
+type toldID struct {
+	told, now string
+	runID     string // of the only process on which now names the client, if there is one
+}
 
 func (id *toldID) follow(k *links.Link) {
 	switch {
 	case id == nil:
 	case k == nil || k.Identity().ClientID == "":
-		id.now = noClient
+		id.runID = ""
 	default:
-		id.now = k.Identity().ClientID
+		id.now, id.runID = k.Identity().ClientID, k.Server().RunID
 	}
 }
 
@@ -46,7 +49,7 @@ func (s *Session) tell(k *links.Link) {
 	if ids.forget(s.told); *ids == nil {
 		*ids = toldIDs{}
 	}
-	s.told = &toldID{told: id, now: id}
+	s.told = &toldID{told: id, now: id, runID: k.Server().RunID}
 	(*ids)[id] = append((*ids)[id], s.told)
 }
 
@@ -59,19 +62,23 @@ func (ids *toldIDs) forget(id *toldID) {
 	}
 }
 
-// translate returns CLIENT UNBLOCK, KILL or TRACKING as Redis is to get it, or else the reply to it.
-func (ids *toldIDs) translate(cmd resp.Command) (wire resp.Command, refusal []byte) {
-	words := cmd.Strings()
-	for i := 2; i < len(words); i++ {
-		before := []byte(words[i-1])
-		if !commands.Is(before, "unblock") && !commands.Is(before, "id") && !commands.Is(before, "redirect") {
+// translate returns CLIENT UNBLOCK, KILL or TRACKING as the process with this run ID
+// is to get it, and reports whether it has an ID that two clients were given.
+func (ids *toldIDs) translate(cmd resp.Command, runID string) (wire resp.Command, ambiguous bool) {
+	words, areIDs := cmd.Strings(), false // Valkey takes a list of them.
+	for i, word := range words {
+		arg := []byte(word)
+		if _, isNumber := resp.ParseInt(arg); !isNumber {
+			areIDs = commands.Is(arg, "unblock") || commands.Is(arg, "id") || commands.Is(arg, "redirect")
 			continue
 		}
-		if clients := (*ids)[words[i]]; len(clients) > 1 {
-			return nil, replyAmbiguousID
-		} else if len(clients) == 1 {
+		switch clients := (*ids)[word]; {
+		case !areIDs || len(clients) == 0:
+		case len(clients) == 1 && clients[0].runID == runID:
 			words[i] = clients[0].now
+		default:
+			words[i], ambiguous = noClient, ambiguous || len(clients) > 1
 		}
 	}
-	return resp.NewCommand(words...), nil
+	return resp.NewCommand(words...), ambiguous
 }

@@ -139,8 +139,9 @@ func (s *Session) localReply(r *request) []byte {
 	case r.timedOut:
 		return s.nullArray()
 	case r.spec.Kind == commands.ByID, r.spec.Kind == commands.Tracking:
-		_, refusal := s.ids().translate(r.frame)
-		return refusal
+		if _, ambiguous := s.ids().translate(r.frame, ""); ambiguous {
+			return replyAmbiguousID
+		}
 	}
 	return nil
 }
@@ -191,12 +192,10 @@ func (s *Session) send(k *links.Link, r *request) {
 	switch kind := r.spec.Kind; {
 	case kind == commands.EvalSHA:
 		wire = s.withScript(k, r)
-	case kind == commands.Scan:
+	case kind == commands.Scan, kind == commands.ByID, kind == commands.Tracking:
 		wire = s.expand(k, r.spec, r.frame)
 	case kind == commands.ReplyMode && state.IsReplyMode(r.frame):
 		wire = replyOnCommand // Redis refuses it just when it would refuse the client's, and it changes nothing.
-	case kind == commands.ByID, kind == commands.Tracking:
-		wire, _ = s.ids().translate(r.frame)
 	case r.blocks():
 		wire = s.withTimeLeft(r)
 	}

@@ -30,12 +30,16 @@ func (s *Session) withScript(k *links.Link, r *request) resp.Command {
 	return s.expand(k, r.spec, r.frame)
 }
 
-// expand returns a command as k's server is to get it. A scan gets that server's cursor, and an
-// EVALSHA becomes the EVAL of the same script if the server may not have it.
+// expand returns a command as k's server is to get it. It gets that server's cursor or client IDs,
+// and an EVALSHA becomes the EVAL of the same script if the server may not have it.
 // That has the same reply, in a pipeline or a transaction too.
 func (s *Session) expand(k *links.Link, spec commands.Spec, cmd resp.Command) resp.Command {
 	if spec.Kind == commands.Scan {
 		return cursor.ForServer(cmd, k.Server().RunID)
+	}
+	if spec.Kind == commands.ByID || spec.Kind == commands.Tracking {
+		wire, _ := s.ids().translate(cmd, k.Server().RunID)
+		return wire
 	}
 	if spec.Kind != commands.EvalSHA {
 		return cmd
