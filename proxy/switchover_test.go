@@ -226,21 +226,25 @@ func TestOpenTransactionWaitsForANewMastersReplica(t *testing.T) {
 func TestScriptsThatAStaleReplicaRefusesAreHeld(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, rigOptions{replicas: 1, redis: lab.RedisOptions{Config: []string{"replica-serve-stale-data no"}}})
-	writer, reader, tx := r.writer(), r.writer(), r.writer()
+	writer, reader, tx, readTx := r.writer(), r.writer(), r.writer(), r.writer()
 	r.send(tx, "MULTI", "EVAL return(redis.call('incr','t')) 0")
 	r.expect(tx, "OK", "QUEUED")
 	read := "EVAL_RO"
 	if !r.Server().AtLeast(7, 0) {
 		read = "EVAL"
 	}
+	r.send(readTx, "MULTI", read+" return(redis.call('get','n')) 0")
+	r.expect(readTx, "OK", "QUEUED")
 	r.master.Must("REPLICAOF", "127.0.0.1", "0")
+	r.send(readTx, "EXEC")
 	r.send(writer, "EVAL return(redis.call('incr','s')) 0")
 	r.send(reader, read+" return(redis.call('get','n')) 0")
 	r.send(tx, "EXEC")
-	r.waitStats("the refusals", func(s Stats) bool { return s.Holding == 3 })
+	r.waitStats("the refusals", func(s Stats) bool { return s.Holding == 4 })
 	r.promote(r.replicas[0])
 	r.announce()
 	r.expect(writer, "1")
 	r.expect(reader, "0")
+	r.expect(readTx, "[0]")
 	r.expect(tx, "[1]")
 }

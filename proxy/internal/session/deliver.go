@@ -67,23 +67,31 @@ func (s *Session) judge(k *links.Link, r *request) {
 	}
 	switch {
 	case r.reply[0] == '-' && s.isRefusal(r):
-		r.outcome = refused
-		s.startReplay(r)
-		s.backOff(k.Server(), errorText(r.reply))
-		if saysReadOnly(r.reply) {
-			s.wait.readOnly = k
+		s.noteRefusal(k, r, r.reply)
+	case r.effect == commands.Read && r.scripted:
+		if refusal := scriptResult(r, saysNoData); refusal != nil {
+			s.noteRefusal(k, r, refusal)
 		}
 	case r.effect == commands.Read, r.streamed:
 	case hadNoEffect(r):
 		r.effect = commands.Read
 	case s.client.ReadPort || r.effect&commands.Write == 0:
-	case r.scripted && (s.wait.readOnly == k || sawReplica(r)):
+	case r.scripted && (s.wait.readOnly == k || scriptResult(r, saysReplica) != nil):
 		s.wait.readOnly, r.demoted = k, k.Server()
 		s.doubt(r)
 	case k.Server().Retired():
 		s.doubt(r)
 	default:
 		r.awaitsCopies = s.needsCopies(r)
+	}
+}
+
+func (s *Session) noteRefusal(k *links.Link, r *request, refusal []byte) {
+	r.outcome = refused
+	s.startReplay(r)
+	s.backOff(k.Server(), errorText(refusal))
+	if saysReadOnly(refusal) {
+		s.wait.readOnly = k
 	}
 }
 
@@ -114,7 +122,7 @@ func (s *Session) land(k *links.Link, r *request) {
 // the server is changing its role. A script can return any text after writing.
 func (s *Session) isRefusal(r *request) bool {
 	if r.spec.RunsScript() && !r.queued {
-		return r.effect == commands.Read && saysNoData(r.reply)
+		return false
 	}
 	text := bytes.TrimPrefix(r.reply[1:], []byte("EXECABORT Transaction discarded because of: "))
 	text = bytes.TrimPrefix(text, []byte("-"))

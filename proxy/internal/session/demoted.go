@@ -24,21 +24,28 @@ func saysNoData(reply []byte) bool {
 		resp.HasPrefix(reply, "-LOADING ") && bytes.Contains(reply, []byte(" is loading the dataset in memory"))
 }
 
-// sawReplica reports whether a script, or one in a transaction, says that it ran on a replica.
-func sawReplica(r *request) bool {
-	says := func(reply []byte) bool { return saysReadOnly(reply) || saysNoData(reply) }
+func saysReplica(reply []byte) bool { return saysReadOnly(reply) || saysNoData(reply) }
+
+// scriptResult returns the reply of a script, or of one in a transaction, that says so. It is nil if none does.
+func scriptResult(r *request, says func(reply []byte) bool) []byte {
 	if r.spec.Kind != commands.Exec {
-		return says(r.reply)
+		if says(r.reply) {
+			return r.reply
+		}
+		return nil
 	}
 	var scanner resp.ReplyScanner
 	for _, _, results, _ := resp.Cut(r.reply); len(results) > 0; {
 		size, whole, _ := scanner.Scan(results)
-		if !whole || says(results[:size]) {
-			return whole
+		if !whole {
+			break
+		}
+		if says(results[:size]) {
+			return results[:size]
 		}
 		results = results[size:]
 	}
-	return false
+	return nil
 }
 
 // askRole finds out whether the server that ran such scripts is a replica, and reports whether that has to be waited for.
