@@ -90,7 +90,6 @@ func (s *Session) giveUp(r *request, obstacle *links.Obstacle) bool {
 		}
 	case len(r.attempts) > 0:
 		reply = s.uncertain(whyUnproved)
-	case r.reply != nil:
 	case kind == commands.Multi && !inTx, kind == commands.Discard && inTx:
 		// If MULTI failed, the commands pipelined behind it would run one by one.
 		reply = replyOK
