@@ -155,3 +155,16 @@ func (r *rig) pushJobsAndLoseTheReply(w *wire) {
 	r.Wait("the reply to be lost", func() bool { return w.holds("job1") })
 	r.sync()
 }
+
+func TestElementThatCannotBePutBackEndsTheSession(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, redis: lab.RedisOptions{Config: []string{"user app on nopass ~* &* +@all -lpush"}}})
+	c, admin := r.client(), r.master.Client()
+	c.Must("AUTH", "app", "x")
+	admin.Must("RPUSH", "jobs", "1")
+	admin.Must("CLIENT", "PAUSE", "600000", "WRITE")
+	c.Expect("nil", "BLPOP", "jobs", "0.1")
+	admin.Must("CLIENT", "UNPAUSE")
+	r.expectClosed(c)
+	r.expectLog("could not be put back")
+}

@@ -125,3 +125,16 @@ func TestScriptConfirmedByTheNextMasterIsStillGivenToIt(t *testing.T) {
 	r.expect(c, "1")
 	c.Expect("2", "EVALSHA", sha, "0")
 }
+
+func TestDurableModeRunsNoTransactionThatItCannotFollow(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, config: Config{Durable: true}})
+	for first, second := range map[string]string{"INCR n": "SUBSCRIBE news", "SUBSCRIBE news": "INCR n"} {
+		c := r.client()
+		r.send(c, "MULTI", first)
+		r.expect(c, "OK", "QUEUED")
+		r.send(c, second, "EXEC")
+		r.expectClosed(c)
+	}
+	r.expectValue(r.master, "n", "nil")
+}

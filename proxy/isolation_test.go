@@ -118,3 +118,22 @@ func TestPushInsideATransactionKeepsMarkersFromTheClient(t *testing.T) {
 		t.Errorf(" direct %q\nproxied %q", outputs[0], outputs[1])
 	}
 }
+
+// Redis runs such commands one by one. Taken for queued, they would be sent again after a failover.
+func TestCommandsBehindARefusedMultiEndTheSession(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{redis: lab.RedisOptions{Config: []string{"user app on >secret ~* &* +@all"}}})
+	c, next := r.client(), r.client()
+	c.Must("AUTH", "app", "secret")
+	next.Must("AUTH", "app", "secret")
+	r.send(c, "MULTI", "EXEC")
+	r.expect(c, "OK", "[]")
+	r.master.Must("ACL", "SETUSER", "app", "-multi")
+	r.send(c, "MULTI", "INCR n")
+	r.expect(c, "-NOPERM")
+	r.expectClosed(c)
+	r.waitValue(r.master, "n", "1")
+
+	r.send(next, "MULTI", "INCR n")
+	r.expect(next, "-NOPERM", "2")
+}

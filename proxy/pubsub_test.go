@@ -274,3 +274,21 @@ func TestFormerMasterThatResyncedHidesNoMessage(t *testing.T) {
 	r.master.Must("PUBLISH", "news", "after")
 	r.expect(c, "[message news meanwhile]", "[message news after]")
 }
+
+func TestTwinKeepsALargeMessageBack(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1})
+	c, large := r.client(), strings.Repeat("x", 1<<20)
+	c.Must("SUBSCRIBE", "news")
+	r.master.Kill()
+	r.announceDown()
+	r.waitSubscribers(r.replicas[0], 1)
+	r.promote(r.replicas[0])
+	r.master.Must("PUBLISH", "news", large)
+	r.announce()
+	r.master.Must("PUBLISH", "news", "last")
+	if got := c.Receive().Items[2].Text; got != large {
+		t.Fatalf("got a message of %d bytes, want %d", len(got), len(large))
+	}
+	r.expect(c, "[message news last]")
+}

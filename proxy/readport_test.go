@@ -112,3 +112,14 @@ func TestIDFromOneReplicaNamesNobodyOnAnother(t *testing.T) {
 	r.send(near, redirect)
 	r.expect(near, "OK")
 }
+
+func TestReadPortLetsNoWriteThroughToTheMaster(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{})
+	c := r.Dial(r.reads)
+	r.send(c, "nosuch", "MULTI", "SUBSCRIBE news")
+	r.expect(c, "-READONLY", "OK", "QUEUED")
+	r.send(c, "INCR n", "EXEC")
+	r.expectClosed(c)
+	r.expectValue(r.master, "n", "nil")
+}

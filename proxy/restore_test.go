@@ -367,3 +367,39 @@ func TestBroadcastTrackingMissesNoChangeWhileItIsRestored(t *testing.T) {
 	r.send(listener, "PING")
 	r.expect(listener, "[invalidate nil]", "PONG")
 }
+
+func TestNothingRunsWithoutTheStateThatTheNextMasterRefuses(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, redis: lab.RedisOptions{Config: []string{
+		"user nomulti on nopass ~* &* +@all", "user nodecr on nopass ~* &* +@all", "user deaf on nopass ~* &* +@all",
+	}}})
+	whole, part, subscriber := r.client(), r.client(), r.client()
+	r.send(whole, "AUTH nomulti x", "MULTI", "INCR n")
+	r.expect(whole, "OK", "OK", "QUEUED")
+	r.send(part, "AUTH nodecr x", "MULTI", "INCR n", "DECR m")
+	r.expect(part, "OK", "OK", "QUEUED", "QUEUED")
+	r.send(subscriber, "AUTH deaf x", "SUBSCRIBE news")
+	r.expect(subscriber, "OK", "[subscribe news 1]")
+	r.replicas[0].Must("ACL", "SETUSER", "nomulti", "-multi")
+	r.replicas[0].Must("ACL", "SETUSER", "nodecr", "-decr")
+	r.replicas[0].Must("ACL", "SETUSER", "deaf", "resetchannels")
+	r.switchOver()
+	r.send(whole, "EXEC")
+	r.expectClosed(whole)
+	r.send(part, "EXEC")
+	r.expect(part, "-EXECABORT")
+	r.expectClosed(subscriber)
+	r.expectValue(r.master, "n", "nil")
+}
+
+func TestStreamReaderThatCouldMissAnEntryIsDisconnected(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, redis: lab.RedisOptions{Config: []string{"user app on nopass ~* &* +@all -xrevrange"}}})
+	c := r.client()
+	c.Must("AUTH", "app", "x")
+	r.send(c, "XREAD BLOCK 0 STREAMS s $")
+	r.waitBlocked(1)
+	faults["kill"](r)
+	r.expectClosed(c)
+	r.expectLog("without XREVRANGE")
+}
