@@ -27,16 +27,18 @@ func (g *group) join() {
 	if g.self.Stage != Joining || !g.sure() {
 		return
 	}
-	switch {
+	switch coverage := g.census.Since(g.selfAt, g.m.now); {
 	case g.voters() > 0:
-		// One that comes back to the very roster that it left counts as it did then.
+		// Half of the very roster that it left may take it back, but only the half
+		// with the master: the other half does not count it, and would serve on.
 		count := g.round(g.selfAt, (*peer).hasOurRoster)
-		if admitted := count.Majority() || count.Blocks() && g.leftFrom == g.peersDigest(); !admitted {
+		returns := g.leftFrom == g.peersDigest() && coverage.Anchored > 0
+		if admitted := count.Majority() || count.Blocks() && returns; !admitted {
 			return
 		}
 	case !g.noFleetExists() || !g.quietSince(g.selfAt) || g.m.since(g.startedAt) < foundingWait:
 		return
-	case g.census.Since(g.selfAt, g.m.now).Whole == 0:
+	case coverage.Whole == 0:
 		g.skipEpochs()
 	}
 	g.becomeVoter()

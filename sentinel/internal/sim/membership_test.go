@@ -1,7 +1,9 @@
 package sim
 
 import (
+	"strings"
 	"testing"
+	"time"
 
 	"mooring/sentinel/internal/core"
 )
@@ -140,4 +142,52 @@ func TestSidecarsThatHadLeftForgetADeadVoterBesideARedisSentinel(t *testing.T) {
 		each(w.sidecars[:2], (*sidecar).start)
 		w.await(2*w.forgetAfter, "at rest", w.unrest)
 	})
+}
+
+func TestOneThatReturnsToTheHalfWithoutTheMasterMakesNoSecondMaster(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		master, beside := w.master(), w.sidecars[0]
+		w.whileStopped(w.sidecars[1], func() { w.cutOff(false, &beside.host, &master.host) })
+		w.run(2 * w.forgetAfter)
+		w.requireNoPromotion()
+		w.requireServing(second, beside)
+		written := master.writes
+		w.heal()
+		w.awaitWhole(30*second, written)
+	})
+}
+
+func TestOneThatReturnsToHalfOfTheVotersReplacesAMasterThatRefuses(t *testing.T) {
+	o := calm(3)
+	o.forgetAfter = time.Hour
+	scenario(t, o, func(w *world) {
+		old := w.master()
+		w.whileStopped(w.sidecars[1], func() {
+			w.sidecars[0].kill()
+			old.kill()
+		})
+		w.awaitNewMaster(old, 10*second)
+	})
+}
+
+func TestForceEndsTheWaitOfOneThatReturnsToTheHalfWithoutTheMaster(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		old, restarted := w.master(), w.sidecars[1]
+		w.whileStopped(restarted, func() {
+			w.sidecars[0].kill()
+			old.cutPower()
+		})
+		w.run(2 * w.forgetAfter)
+		w.require(strings.Contains(restarted.route.Hold, "failover --force"), "it names no way out: %s", restarted.route.Hold)
+		restarted.force(nil)
+		w.awaitNewMaster(old, 10*second)
+	})
+}
+
+func (w *world) whileStopped(s *sidecar, meanwhile func()) {
+	s.stop()
+	w.run(second)
+	meanwhile()
+	w.run(second)
+	s.start()
 }
