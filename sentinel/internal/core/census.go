@@ -10,9 +10,9 @@ import (
 func (g *group) survey() voters.Survey {
 	// To one that has no vote, a voter that is missing may be at work on the other half of the nodes.
 	missed := g.self.Stage != Voting && slices.ContainsFunc(g.peers, func(p *peer) bool { return p.Stage == Voting && !p.inTouch() })
-	s := voters.Survey{Remembered: !missed && (g.storedRunID != "" || g.voters() > 0) || g.masterHealthy() && g.master.info.Backlog}
-	// Before any voter has said what the set is, it is all that the settings name.
-	founding := g.voters() == 0
+	// Before any voter has said what the set is, it is all that the settings name. A Redis Sentinel never says.
+	founding := g.voters() == g.tally().sentinels
+	s := voters.Survey{Remembered: !missed && (g.storedRunID != "" || !founding) || g.masterHealthy() && g.master.info.Backlog}
 	if founding {
 		_, s.Nodes = g.seedAddrs()
 		s.Unheard = s.Nodes

@@ -72,8 +72,9 @@ func (g *group) evidence(since instant) voters.Evidence {
 		e.Blocking, e.NodesAgree = g.informedByVoters(since), g.informedByNodes(since)
 		return e
 	}
-	vouches := func(p *peer) bool { return answered(p) && p.Stage == Voting && !p.view.Lapsed }
-	e.Vouched = slices.ContainsFunc(g.peers, vouches) ||
+	// A Redis Sentinel does not tell whom it counts, so there may be voters that it alone knows.
+	vouches := func(p *peer) bool { return answered(p) && p.Stage == Voting && !p.sentinel && !p.view.Lapsed }
+	e.Vouched = slices.ContainsFunc(g.peers, vouches) || g.tally().sentinels == 0 &&
 		slices.ContainsFunc(g.peers, (*peer).counts) && all(g.peers, func(p *peer) bool { return !p.counts() || answered(p) })
 	return e
 }

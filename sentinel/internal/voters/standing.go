@@ -82,7 +82,7 @@ type Evidence struct {
 	Blocking bool
 	// NodesAgree: enough Redis nodes show no failover, and have carried no news of one.
 	NodesAgree bool
-	// Vouched: a voter that is Sure has answered, or every peer has.
+	// Vouched: a voter that is Sure has answered, or every peer has, and each told its roster.
 	Vouched bool
 	// Quiet: by the census, no sidecar is at work that has not answered.
 	Quiet bool
