@@ -74,11 +74,8 @@ func (g *group) judgeAbsence(p *peer) forgetting.Verdict {
 		Coverage: g.census.Since(lastAt, m.now),
 		Patience: voters.Patience{Window: 2 * g.helloPeriod(), Grace: g.grace()},
 	}
-	// One that is heard and cannot be asked may have taken this one's place among the voters.
 	successor := func(other *peer) bool { return other.present() && !other.counts() && other.helloAt > lastAt }
-	if absence.Away >= absence.After && p.counts() && slices.ContainsFunc(g.peers, successor) {
-		absence.Coverage.Whole = 0
-	}
+	absence.Succeeded = absence.Away >= absence.After && p.counts() && slices.ContainsFunc(g.peers, successor)
 	return forgetting.Decide(absence, func() voters.Count {
 		if absence.Proposed {
 			return g.round(p.stagedAt, (*peer).hasOurRoster)

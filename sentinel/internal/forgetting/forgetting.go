@@ -33,6 +33,8 @@ type Case struct {
 	// Outside is set if this sidecar is no voter, has reached none since it
 	// started, and knows this one from its stored state alone.
 	Outside bool
+	// Succeeded is set if one that is heard, and cannot be asked, may have taken its place.
+	Succeeded bool
 	// Coverage is the census since it was last heard.
 	Coverage voters.Coverage
 	Patience voters.Patience
@@ -48,7 +50,7 @@ func Decide(c Case, agreement func() voters.Count) Verdict {
 		return Forget // With no state at all it would found a fleet by now.
 	case c.Away < c.After:
 		return Keep
-	case c.Coverage.Whole >= c.Patience.Window:
+	case c.Coverage.Whole >= c.Patience.Window && !c.Succeeded:
 		return Forget
 	case !c.Sure:
 		return Keep

@@ -28,6 +28,7 @@ func TestDecide(t *testing.T) {
 		"a majority of a former roster":  {Case{Away: after, Proposed: true}, majority, Keep},
 		"the only copy of a write":       {Case{Away: after, Sure: true, Proposed: true, Needed: true}, majority, Keep},
 		"a minority that hears all":      {Case{Away: after, Coverage: voters.Coverage{Whole: window}}, minority, Forget},
+		"a minority that hears an heir":  {Case{Away: after, Sure: true, Succeeded: true, Coverage: voters.Coverage{Whole: window}}, minority, Keep},
 		"a minority that just began to":  {Case{Away: after, Sure: true, Coverage: voters.Coverage{Whole: window - 1}}, minority, Keep},
 		"a minority with the master":     {Case{Away: after, Sure: true, Coverage: voters.Coverage{Anchored: after, Most: after}}, minority, Keep},
 		"the half with the master":       {Case{Away: after, Sure: true, Coverage: voters.Coverage{Anchored: after}}, half, Forget},
