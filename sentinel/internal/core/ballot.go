@@ -79,8 +79,8 @@ func (g *group) loseBallot(reason string) {
 	switch {
 	case g.leader != m.id:
 		g.abort("-failover-abort-not-elected", "another failover has begun")
-	case hasMajority && m.since(a.startedAt) < 4*ballotTimeout:
-		g.stand()
+	case (hasMajority || a.spoiled) && m.since(a.startedAt) < 4*ballotTimeout:
+		g.stand() // A goodbye can end the ballot before anyone has had the time to answer.
 	case mayOverrule && (m.disk.saved >= a.voteVersion || a.forced()) && g.promised <= a.epoch:
 		g.overrule()
 	default:
