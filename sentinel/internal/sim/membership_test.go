@@ -191,3 +191,25 @@ func (w *world) whileStopped(s *sidecar, meanwhile func()) {
 	w.run(second)
 	s.start()
 }
+
+func TestVotersThatCannotStoreAdmitNobody(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		each(w.sidecars[:2], func(s *sidecar) { s.diskFull = true })
+		newcomer := w.startAnew(1)[0]
+		w.run(10 * second)
+		w.require(newcomer.status().Standing == "joining", "it is a %s", newcomer.status().Standing)
+		each(w.sidecars[:2], func(s *sidecar) { s.diskFull = false })
+		w.await(10*second, "at rest", w.unrest)
+	})
+}
+
+// Both halves may reach the master, and would each make a majority of their own.
+func TestHalfOfTheVotersAdmitNoNewcomer(t *testing.T) {
+	scenario(t, calm(2), func(w *world) {
+		newcomer := w.addSidecar(w.seeds()...)
+		w.sidecars[0].blind = []*host{&w.sidecars[1].host, &newcomer.host}
+		newcomer.start()
+		w.run(10 * second)
+		w.require(newcomer.status().Standing == "joining", "it is a %s", newcomer.status().Standing)
+	})
+}

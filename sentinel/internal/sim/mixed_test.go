@@ -38,6 +38,16 @@ func TestARedisSentinelDoesNotVouchForAFormerRoster(t *testing.T) {
 	})
 }
 
+func TestARedisSentinelWithANewIDTakesTheSeatAtItsAddress(t *testing.T) {
+	o := calm(2)
+	o.watchers = 1
+	scenario(t, o, func(w *world) {
+		w.sentinels[0].id = w.newID("")
+		w.run(5 * second)
+		w.await(10*second, "at rest", w.unrest)
+	})
+}
+
 func (w *world) requireTheMasterOutlastsTheCut() {
 	w.run(2 * w.forgetAfter)
 	w.requireNoPromotion()
