@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -328,5 +329,31 @@ func TestTheLastMasterIsKeptFromCopyingOneThatWasForgotten(t *testing.T) {
 		each(w.redises[1:], (*redis).kill)
 		each(w.redises, (*redis).start)
 		w.awaitWhole(30*second, written)
+	})
+}
+
+func TestAReplicaThatLostItsDataMayHaveCopiedMoreSince(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		master, refilled, early := w.redises[0], w.redises[1], w.redises[2]
+		master.persistence, master.logging = appendOnly, true
+		early.stop()
+		w.run(2 * second)
+		refilled.kill()
+		master.kill()
+		refilled.startEmpty()
+		w.run(2 * second)
+		each(w.sidecars, func(s *sidecar) { s.blind = []*host{&master.host} })
+		master.start()
+		w.await(10*second, "copied", func() string {
+			if !refilled.linkUp() {
+				return "its link is down"
+			}
+			return ""
+		})
+		master.kill()
+		early.start()
+		w.run(time.Minute)
+		w.requireNoPromotion()
+		w.require(strings.Contains(w.sidecars[0].route.Hold, "failover --force"), "the reason is %q", w.sidecars[0].route.Hold)
 	})
 }
