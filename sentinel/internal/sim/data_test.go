@@ -68,8 +68,10 @@ func (w *world) checkCopy(s *sidecar, r, master *redis) {
 	if w.split || master == nil || !master.answers() || master == w.throne.node || s.route.Epoch < w.newest.Epoch {
 		return
 	}
-	// A promotion whose news has not come out is undone by the next epoch.
-	if entry := surplus(r.writes, master.writes); entry != nil {
+	// A promotion whose news has not come out is undone by the next epoch. The master
+	// then stays, and is not held to what the network brought late to its predecessor.
+	late := func(entry *write) bool { return master.runID == w.newest.RunID && entry.epoch < w.newest.Epoch }
+	if entry := surplus(without(r.writes, late), master.writes); entry != nil {
 		w.fail("%s makes %s copy %s, which has less: it lacks write %d", s.name, r.name, master.name, entry.id)
 	}
 }

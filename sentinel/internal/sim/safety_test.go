@@ -76,6 +76,12 @@ func (w *world) checkNote(s *sidecar, text string) {
 			w.redisAt(addr).forgotten = true
 		}
 	}
+	if strings.HasPrefix(text, "no fleet names a master") {
+		for _, r := range w.redises {
+			// Nothing tells a new fleet of a replica that died before it.
+			r.forgotten = r.forgotten || !r.up && r != w.throne.node && w.formed
+		}
+	}
 	if addr, _, asked := strings.Cut(text, " is back after a long time"); asked && w.formed {
 		w.obligeOperator(addr)
 	}
