@@ -24,20 +24,13 @@ func TestMoveThatReplicatedIsNotRepeated(t *testing.T) {
 	r.expect(idle, "job3")
 }
 
-func (r *rig) replaceListener(node *lab.Redis) {
-	node.Must("CLIENT", "KILL", "TYPE", "pubsub")
-	r.Wait("the next listener", func() bool {
-		return strings.Contains(node.Must("PUBSUB", "CHANNELS").String(), "__mooring__") && r.proxy.Stats().Listeners == 1
-	})
-}
-
 func TestPopOlderThanTheListenersIsRepeated(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, rigOptions{replicas: 1})
 	c := r.writer()
 	r.send(c, "BLPOP jobs 0")
 	r.waitBlocked(1)
-	r.replaceListener(r.replicas[0])
+	r.renewListener(r.replicas[0])
 	faults["kill"](r)
 	r.master.Must("RPUSH", "jobs", "job")
 	r.expect(c, "[jobs job]")
@@ -140,7 +133,7 @@ func TestMoveThatAnEarlierListenerHeardIsNotRepeated(t *testing.T) {
 	r.send(c, "BLMOVE q working LEFT LEFT 0")
 	r.waitBlocked(1)
 	r.pushJobsAndLoseTheReply(w)
-	r.replaceListener(r.replicas[0])
+	r.renewListener(r.replicas[0])
 	faults["kill"](r)
 
 	r.expect(c, "-UNCERTAIN")
