@@ -40,6 +40,8 @@ func (w *world) checkChoice(s *sidecar, chosen *redis) {
 		case entry == nil:
 		case r.runID == w.throne.runID:
 			// It was out of reach for long enough to be called down.
+		case r.linkUp() && r.feed.master == w.throne.node && s.events["+odown"] > 0 && !s.status().Master.Down:
+			// That master has come back too late, and goes on feeding it.
 		case r.priority == 0, r.priority > chosen.priority && w.confirmations == 0:
 			// Its operator prefers the other.
 		case c.shownFromLog && !lastMaster:
