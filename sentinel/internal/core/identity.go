@@ -135,7 +135,9 @@ func (n *node) configured() bool {
 func (n *node) carriesOn() bool {
 	g := n.g
 	members := g.members()
-	watched := slices.DeleteFunc(slices.Clone(members), func(other *node) bool { return !other.current() || other.foreignHello != n.foreignHello })
+	watched := slices.DeleteFunc(slices.Clone(g.nodes), func(other *node) bool {
+		return !other.forgotten && !slices.Contains(members, other) || !other.current() || other.foreignHello != n.foreignHello
+	})
 	most := len(watched) > max(len(members)/2, 1) && slices.ContainsFunc(watched, (*node).configured)
 	return (most || n.namedBySettings()) && !g.historySurvives()
 }

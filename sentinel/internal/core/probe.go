@@ -126,7 +126,8 @@ func (n *node) probe() {
 // and failovers are waiting to see it settle.
 func (n *node) infoPeriod() time.Duration {
 	m := n.g.m
-	unsettled := !n.info.Master && (n == n.g.master || !n.info.LinkUp && !n.g.masterDown())
+	// A master with no backlog is about to take a new replication ID, by which alone its replicas can be traced.
+	unsettled := n == n.g.master && (!n.info.Master || !n.info.Backlog) || !n.info.Master && !n.info.LinkUp && !n.g.masterDown()
 	if age := m.since(max(n.placedAt, n.g.configAt)); unsettled && age < 4*infoPeriod {
 		period := max(age/4, urgentInfoPeriod*time.Duration(n.g.crowd()))
 		m.wakeIn(period)
