@@ -56,8 +56,8 @@ func (c candidate) rivals(chosen candidate) bool {
 	if own && chosens {
 		return !c.follows(chosen.node) && !chosen.feedsReplicas() && (chosen.node != c.g.master || c.g.runID == "")
 	}
-	// One that has lost data may still have more: from a late snapshot, or copied since from a master that cannot be traced.
-	return (own || chosens || c.mark.Lost) && c.held.Keys > chosen.held.Keys
+	// Where either has lost data, the marks do not tell how much it has kept, or what the other has copied unseen.
+	return (own || chosens || c.mark.Lost || chosen.mark.Lost) && c.held.Keys > chosen.held.Keys
 }
 
 // outweighs is the problem with a node that has more than the chosen one, and was not chosen.

@@ -71,3 +71,27 @@ func TestAReturningSidecarKnowsItsSetByANodeThatItHadForgotten(t *testing.T) {
 		w.awaitWhole(time.Minute, written)
 	})
 }
+
+func TestAReplicaThatCaughtUpUnseenIsNotWipedForAnOldSnapshot(t *testing.T) {
+	o := calm(3)
+	o.nodes = 2
+	scenario(t, o, func(w *world) {
+		master, replica := w.redises[0], w.redises[1]
+		replica.blind = []*host{&master.host}
+		replica.dropMaster()
+		w.run(3 * second)
+		master.save()
+		w.run(12 * second)
+		each(w.sidecars, (*sidecar).kill)
+		w.heal()
+		replica.persistence, replica.logging = appendOnly, true
+		w.run(5 * second)
+		each(w.redises, (*redis).cutPower)
+		w.parks = true
+		each(w.redises, (*redis).start)
+		each(w.sidecars, (*sidecar).start)
+		w.run(time.Minute)
+		w.requireNoPromotion()
+		w.require(strings.Contains(w.sidecars[0].route.Hold, "failover --force"), "the reason is %q", w.sidecars[0].route.Hold)
+	})
+}
