@@ -46,7 +46,7 @@ func orderOf(a, b int64) Order { return Same + Order(cmp.Compare(a, b)) }
 
 // byStream needs no history: it orders nodes whose own IDs show one stream.
 func byStream(a, b *Holding) Order {
-	x, y := &a.Place, &b.Place
+	x, y := a.reach(), b.reach()
 	switch {
 	case y.ID == "":
 	case x.ID == y.ID && (a.Master && x.Offset < y.Offset || b.Master && y.Offset < x.Offset):
@@ -59,6 +59,15 @@ func byStream(a, b *Holding) Order {
 		return orderOf(x.Offset, y.Offset) // Both have left one stream, and y has taken nothing since.
 	}
 	return Unknown
+}
+
+// reach is its place, moved on by the writes that its offset may not show.
+func (held *Holding) reach() Place {
+	place := held.Place
+	if held.Uncounted {
+		place.Offset++
+	}
+	return place
 }
 
 func byHistory(a, b *Holding) Order {

@@ -53,6 +53,8 @@ type Holding struct {
 	Keys   int64  `json:"keys"`
 	Master bool   `json:"master,omitempty"`
 	Place  Place  `json:"place"`
+	// Uncounted is set for untraced data that may have writes which its offset does not show.
+	Uncounted bool `json:"uncounted,omitempty"`
 	// Least and Most bound its position in the history.
 	Least int64 `json:"least"`
 	Most  int64 `json:"most"`
@@ -66,6 +68,8 @@ type Circumstances struct {
 	Unbroken bool
 	// Promoted is set for another master, which may have taken writes of its own.
 	Promoted bool
+	// NoBacklog is set for a node that has none. A master's offset then stands still, whatever it takes.
+	NoBacklog bool
 	// StaleAfter is the lag from which a replica is Short.
 	StaleAfter time.Duration
 }
@@ -88,7 +92,7 @@ func Assess(h *History, r Report, m *Mark, c Circumstances) Holding {
 	case m.vouchesFor(r) && (c.LastMaster || h.Traces(m.place())):
 		held.recall(h, m, c.LastMaster)
 	default:
-		held.Source, held.Grade = Untraced, Unproven
+		held.Source, held.Grade, held.Uncounted = Untraced, Unproven, r.Master && c.NoBacklog
 	}
 	switch {
 	case m.Lost, m.Lag > max(c.StaleAfter, behindAfter):
