@@ -134,12 +134,13 @@ func (n *node) configured() bool {
 // address does not, but most of the set's do, if one of them is configured.
 func (n *node) carriesOn() bool {
 	g := n.g
+	most := func(nodes []*node) bool {
+		watched := slices.DeleteFunc(slices.Clone(nodes), func(other *node) bool { return !other.current() || other.foreignHello != n.foreignHello })
+		return len(watched) > max(len(nodes)/2, 1) && slices.ContainsFunc(watched, (*node).configured)
+	}
 	members := g.members()
-	watched := slices.DeleteFunc(slices.Clone(g.nodes), func(other *node) bool {
-		return !other.forgotten && !slices.Contains(members, other) || !other.current() || other.foreignHello != n.foreignHello
-	})
-	most := len(watched) > max(len(members)/2, 1) && slices.ContainsFunc(watched, (*node).configured)
-	return (most || n.namedBySettings()) && !g.historySurvives()
+	known := slices.DeleteFunc(slices.Clone(g.nodes), func(other *node) bool { return !other.forgotten && !slices.Contains(members, other) })
+	return (most(members) || most(known) || n.namedBySettings()) && !g.historySurvives()
 }
 
 // stillMirrors keeps an address that has led to the master's process from ever
