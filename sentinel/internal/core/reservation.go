@@ -44,6 +44,14 @@ func (g *group) reservation(f field, chosen candidate, patient bool) string {
 
 // completes reports whether a node can be taken to have all that the last master had.
 func (f field) completes(c candidate) bool {
+	// With no history, nothing says that the master with which it kept up was the last one.
+	branched := func(other candidate) bool {
+		left := other.held.Place.ID2
+		return other.held.Master && other.node != c.g.master && left != "" && left == c.held.Place.ID && other.rivals(c) && !lineage.Covers(c.held, other.held)
+	}
+	if c.g.history.ID == "" && slices.ContainsFunc(f, branched) {
+		return false
+	}
 	return c.held.Grade == lineage.Current || slices.ContainsFunc(f, func(witness candidate) bool {
 		return witness.held.Grade == lineage.Current && lineage.Covers(c.held, witness.held)
 	})
