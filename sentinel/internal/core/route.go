@@ -40,6 +40,9 @@ func (n *node) track() {
 		n.readable, n.progress = false, progress{}
 		return
 	}
+	if p.goal > g.master.info.Offset {
+		*p = progress{} // The master has restarted, and its offsets have begun anew.
+	}
 	if p.goalAt == 0 && g.master.freshSince(n.bootedAt) {
 		p.goal, p.goalAt = g.master.info.Offset, g.master.infoAt
 	}
