@@ -31,8 +31,12 @@ func (g *group) join() {
 	case g.voters() > 0:
 		// Half of the very roster that it left may take it back, but only the half
 		// with the master: the other half does not count it, and would serve on.
+		// Both halves have the master if the other one is heard, so it listens first.
 		count := g.round(g.selfAt, (*peer).hasOurRoster)
-		returns := g.leftFrom == g.peersDigest() && coverage.Anchored > 0
+		apart := func(p *peer) bool {
+			return p.counts() && !p.sentinel && p.helloAt > g.selfAt && p.answeredAt < g.selfAt
+		}
+		returns := g.leftFrom == g.peersDigest() && coverage.Anchored >= g.helloPeriod()*3/2 && !slices.ContainsFunc(g.peers, apart)
 		if admitted := count.Majority() || count.Blocks() && returns; !admitted {
 			return
 		}
