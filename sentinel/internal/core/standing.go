@@ -73,9 +73,11 @@ func (g *group) evidence(since instant) voters.Evidence {
 		return e
 	}
 	// A Redis Sentinel does not tell whom it counts, so there may be voters that it alone knows.
-	vouches := func(p *peer) bool { return answered(p) && p.Stage == Voting && !p.sentinel && !p.view.Lapsed }
+	// Nor is a sidecar's roster whole, if it counts Redis Sentinels that have not been heard here.
+	told := func(p *peer) bool { return answered(p) && !p.sentinel && p.view.Sentinels <= g.tally().sentinels }
+	vouches := func(p *peer) bool { return told(p) && p.Stage == Voting && !p.view.Lapsed }
 	e.Vouched = slices.ContainsFunc(g.peers, vouches) || g.tally().sentinels == 0 &&
-		slices.ContainsFunc(g.peers, (*peer).counts) && all(g.peers, func(p *peer) bool { return !p.counts() || answered(p) })
+		slices.ContainsFunc(g.peers, (*peer).counts) && all(g.peers, func(p *peer) bool { return !p.counts() || told(p) })
 	return e
 }
 

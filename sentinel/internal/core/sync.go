@@ -16,6 +16,7 @@ func (g *group) view(theirDigest uint64) View {
 		CurrentEpoch: m.currentEpoch, Config: g.config(), Promised: g.promised,
 		Nodes:        g.nodeRecords(),
 		RosterDigest: g.tally().digest,
+		Sentinels:    g.tally().sentinels,
 		Vanished:     g.vanished,
 		Quorum:       g.settings.Quorum, DownAfter: g.settings.DownAfter,
 		GossipAddr:  m.gossipAddr,

@@ -75,6 +75,8 @@ type View struct {
 	// Roster is whole, or only the entries that the receiver may lack.
 	Roster       []Member `json:"roster,omitempty"`
 	RosterDigest uint64   `json:"roster_digest"`
+	// Sentinels is how many Redis Sentinels the sender counts. The roster leaves them out.
+	Sentinels int `json:"sentinels,omitempty"`
 	// Vanished lists the members that the sender would forget.
 	Vanished []string `json:"vanished,omitempty"`
 
