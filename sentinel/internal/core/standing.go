@@ -133,7 +133,7 @@ func (g *group) standingProblem() string {
 	case level == voters.Sure && g.self.Stage == Joining && g.voters() == 0 && g.m.since(g.selfAt) > 2*patience:
 		return "no sidecar votes, and too few Redis nodes or peers are in reach to rule out a fleet that does" + orForce
 	case level == voters.Lapsed && g.m.since(g.standing.Since()) > patience:
-		return "this sidecar was long out of touch with Redis, and a peer that does not answer may have promoted a node meanwhile" + orForce
+		return "this sidecar was long out of touch with Redis, and a Redis Sentinel or a peer that does not answer may have promoted a node meanwhile" + orForce
 	}
 	return ""
 }
