@@ -40,13 +40,14 @@ func (g *group) awaitsView(config *Config, from *peer) bool {
 // findSuccessor looks for a replica that had been promoted, and the others moved
 // to it, before this sidecar started. The fleet that did so is gone and cannot
 // tell. The finding lasts, since a leader detaches those others to compare them.
+// One that a later epoch is known to have replaced is no successor.
 func (g *group) findSuccessor() {
 	if n := g.successor; n != nil && n.info.Master && n.knownProcess() && !n.silent() {
 		return
 	}
 	g.successor = nil
 	for _, n := range g.nodes {
-		if n.alreadyPromoted() && n.knownProcess() && n.roleSince == n.bootedAt && n.reachable() && n.feedsReplicas() && !g.master.feedsReplicas() {
+		if n.alreadyPromoted() && !n.deposed && n.knownProcess() && n.roleSince == n.bootedAt && n.reachable() && n.feedsReplicas() && !g.master.feedsReplicas() {
 			g.successor = n
 		}
 	}
