@@ -22,15 +22,21 @@ func durable(o options) options {
 	return o
 }
 
-// scenario plays a story on a formed fleet, under several seeds.
+// scenario plays a story on a fleet that has been at rest for a second, under several seeds.
 func scenario(t *testing.T, o options, play func(w *world)) {
 	t.Helper()
 	t.Parallel()
-	for seed := range uint64(3) {
+	underSeeds(t, 3, o, second, play)
+}
+
+// underSeeds plays a story that begins when the fleet has the given age.
+func underSeeds(t *testing.T, seeds uint64, o options, age time.Duration, play func(w *world)) {
+	t.Helper()
+	for seed := range seeds {
 		w := newWorld(seed, o)
 		w.await(30*second, "formed", w.unrest)
 		w.formed = true
-		w.run(second)
+		w.run(age)
 		if w.failure == "" {
 			play(w)
 		}

@@ -98,17 +98,12 @@ func TestAReplicaThatCaughtUpUnseenIsNotWipedForAnOldSnapshot(t *testing.T) {
 
 func TestReplicasThatResyncBeforeTheMasterIsVerifiedAreUsed(t *testing.T) {
 	t.Parallel()
-	for seed := range uint64(12) {
-		for _, o := range []options{logging(calm(3)), durable(logging(calm(3)))} {
-			w := newWorld(seed, o)
-			w.await(30*second, "formed", w.unrest)
-			w.formed = true
-			w.run(40 * second)
+	for _, o := range []options{logging(calm(3)), durable(logging(calm(3)))} {
+		underSeeds(t, 12, o, 40*second, func(w *world) {
 			each(w.redises, (*redis).stop)
 			w.run(5 * second)
 			each(w.redises, (*redis).start)
 			w.await(20*second, "at rest", w.unrest)
-			w.report(t, seed)
-		}
+		})
 	}
 }
