@@ -189,13 +189,13 @@ func (s *Sentinel) resolve(host string) {
 	ctx, cancel := context.WithTimeout(s.ctx, resolveTimeout)
 	defer cancel()
 	found, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
-	problem := ""
+	outcome := core.Resolution{IPs: oneFamily(found)}
 	if failure := (*net.DNSError)(nil); errors.As(err, &failure) {
-		problem = failure.Err
+		outcome.Problem, outcome.Gone = failure.Err, failure.IsNotFound
 	} else if err != nil {
-		problem = err.Error()
+		outcome.Problem = err.Error()
 	}
-	s.step(func(m *core.Machine) { m.Resolved(host, oneFamily(found), problem) })
+	s.step(func(m *core.Machine) { m.Resolved(host, outcome) })
 }
 
 // oneFamily prefers IPv4, so that a dual-stack host counts as one node.

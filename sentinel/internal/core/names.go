@@ -12,9 +12,15 @@ const (
 	resolveEvery          = 5 * time.Second
 	resolveEveryInTrouble = 500 * time.Millisecond
 	forgetUnusedName      = 10 * time.Minute
-	// noSuchHost is the problem that package net gives for a name that does not exist.
-	noSuchHost = "no such host"
 )
+
+// Resolution is the outcome of a Resolve: addresses, or the problem.
+type Resolution struct {
+	IPs     []string
+	Problem string
+	// Gone is the resolver's word that the name does not exist. One that fails or stalls says nothing of that.
+	Gone bool
+}
 
 // lookup is what is known of one host name. Decisions only ever read it, so a
 // stalled resolver delays none of them.
@@ -24,7 +30,7 @@ type lookup struct {
 	// shared is set once it has stood for several nodes. It is then the name of none.
 	shared          bool
 	problem         string
-	asking          bool
+	gone, asking    bool
 	askedAt, usedAt instant
 }
 
@@ -72,21 +78,21 @@ func (m *Machine) refreshNames() {
 	}
 }
 
-// Resolved takes the outcome of a Resolve: addresses, or the problem.
-func (m *Machine) Resolved(host string, ips []string, problem string) {
+// Resolved answers a Resolve.
+func (m *Machine) Resolved(host string, r Resolution) {
 	l := m.names[host]
 	if l == nil {
 		return
 	}
-	if problem != "" && l.problem == "" {
-		m.note(slog.LevelWarn, "", "cannot resolve "+host+": "+problem)
+	if r.Problem != "" && l.problem == "" {
+		m.note(slog.LevelWarn, "", "cannot resolve "+host+": "+r.Problem)
 	}
-	l.asking, l.problem = false, problem
-	if len(ips) == 0 {
+	l.asking, l.problem, l.gone = false, r.Problem, r.Gone
+	if len(r.IPs) == 0 {
 		return
 	}
-	changed := !slices.Equal(l.ips, ips)
-	l.ips, l.shared = ips, l.shared || len(ips) > 1
+	changed := !slices.Equal(l.ips, r.IPs)
+	l.ips, l.shared = r.IPs, l.shared || len(r.IPs) > 1
 	for _, g := range m.groups {
 		for _, n := range slices.Clone(g.nodes) {
 			if strings.EqualFold(n.name, host) && slices.Contains(g.nodes, n) {
@@ -134,8 +140,7 @@ func (n *node) namedBySettings() bool {
 	})
 }
 
-// nameIsGone goes by the resolver's word. One that fails or stalls says nothing of the name.
-func (n *node) nameIsGone() bool { return n.name != "" && n.g.m.lookUp(n.name).problem == noSuchHost }
+func (n *node) nameIsGone() bool { return n.name != "" && n.g.m.lookUp(n.name).gone }
 
 // dialable swaps a name for its address, once that is known.
 func (m *Machine) dialable(addr Addr) Addr {

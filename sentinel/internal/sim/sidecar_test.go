@@ -249,14 +249,14 @@ func (s *sidecar) resolve(host string) {
 	if !frozen {
 		entry = s.w.names[host]
 	}
-	ips, problem := entry.ips, ""
+	outcome := core.Resolution{IPs: entry.ips}
 	if s.w.now < entry.staleUntil {
-		ips = entry.former
+		outcome.IPs = entry.former
 	}
-	if len(ips) == 0 {
-		problem = "no such host"
+	if len(outcome.IPs) == 0 {
+		outcome.Problem, outcome.Gone = "no such host", true
 	}
-	s.step(func(m *core.Machine) { m.Resolved(host, ips, problem) })
+	s.step(func(m *core.Machine) { m.Resolved(host, outcome) })
 }
 
 // broadcast loses, delays and reorders, as datagrams do.
