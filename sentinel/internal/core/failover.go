@@ -146,19 +146,13 @@ func (g *group) replicasLookedAt(since instant, freeze bool) bool {
 		if n.silent() || n.identity == stranger || n == g.master && !n.current() && n.down() {
 			continue
 		}
-		if freeze && g.mustFreeze(n) && !g.forcedToStay(n) {
+		if freeze && g.mustFreeze(n) {
 			done = g.freeze(n) && done
 		} else {
 			done = n.freshSince(since) && n.changeSent == 0 && done
 		}
 	}
 	return done || g.m.since(since) > slowReplicaLimit
-}
-
-// forcedToStay reports whether an operator has named a master that acts as one. It is compared with
-// no other, and parking it would show sidecars that go by the nodes' roles its rival as the only master.
-func (g *group) forcedToStay(n *node) bool {
-	return g.attempt.forced() && n.info.Master && n == g.master && n == g.find(g.attempt.request.To)
 }
 
 func (g *group) refuse(problem string) {

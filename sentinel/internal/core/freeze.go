@@ -9,7 +9,16 @@ import (
 )
 
 func (g *group) mustFreeze(n *node) bool {
-	return !n.neverMaster && n.identity == ours && (n != g.master || n.down() || !g.masterHealthy())
+	switch a := g.attempt; {
+	case n.neverMaster || n.identity != ours:
+		return false
+	case n != g.master:
+		return true
+	case a != nil && a.forced() && n.info.Master && n == g.find(a.request.To):
+		// It is compared with no other, and parking it would show sidecars that go by the nodes' roles its rival as the only master.
+		return false
+	}
+	return n.down() || !g.masterHealthy()
 }
 
 // freeze fixes a node's data, and reports whether that is done. Parking lasts
