@@ -21,7 +21,7 @@ func (n *node) holding() lineage.Holding {
 	// Once it has been fed by some master, its data is no longer what its file had.
 	report.Logging = report.Logging && !n.info.wasFed()
 	return lineage.Assess(&g.history, report, &n.mark, lineage.Circumstances{
-		LastMaster: n.wasMaster(), Unbroken: n.unbroken(), NoBacklog: !n.info.Backlog, StaleAfter: staleFactor * g.settings.DownAfter,
+		LastMaster: n.wasMaster(), Unbroken: n.unbroken(), StaleAfter: staleFactor * g.settings.DownAfter,
 		// Durable mode confirms nothing on a master before a majority knows of it,
 		// and a promotion that the master or an epoch has outlived has been given up.
 		Promoted: n.alreadyPromoted() && (g.confirmations() == 0 && !n.mark.Behind() && n.roleSince >= g.configAt || n == g.successor),

@@ -184,7 +184,7 @@ func (i *Info) claimedPlace() lineage.Place {
 func (i *Info) report() lineage.Report {
 	return lineage.Report{
 		Place: i.place(), Keys: i.Keys, Master: i.Master, Loading: i.Loading, Copying: i.Syncing,
-		Logging: i.Logging, Rewriting: i.Rewriting, Saved: !i.Unsaved,
+		Logging: i.Logging, Rewriting: i.Rewriting, Saved: !i.Unsaved, NoBacklog: !i.Backlog,
 	}
 }
 

@@ -46,8 +46,7 @@ func (g *group) reservation(f field, chosen candidate, patient bool) string {
 func (f field) completes(c candidate) bool {
 	// With no history, nothing says that the master with which it kept up was the last one.
 	branched := func(other candidate) bool {
-		left := other.held.Place.ID2
-		return other.held.Master && other.node != c.g.master && left != "" && left == c.held.Place.ID && other.rivals(c) && !lineage.Covers(c.held, other.held)
+		return other.node != c.g.master && lineage.BranchesFrom(other.held, c.held) && other.rivals(c)
 	}
 	if c.g.history.ID == "" && slices.ContainsFunc(f, branched) {
 		return false
@@ -57,15 +56,13 @@ func (f field) completes(c candidate) bool {
 	})
 }
 
-// rivals reports whether a node may have newer data than the chosen one, where one
-// of the two cannot be traced. If neither can, only replication tells.
+// rivals reports whether a node may have newer data than the chosen one, where the two
+// cannot be compared. If neither can be traced, only replication tells.
 func (c candidate) rivals(chosen candidate) bool {
-	own, chosens := c.held.Grade == lineage.Unproven, chosen.held.Grade == lineage.Unproven
-	if own && chosens {
+	if c.held.Grade == lineage.Unproven && chosen.held.Grade == lineage.Unproven {
 		return !c.follows(chosen.node) && !chosen.feedsReplicas() && (chosen.node != c.g.master || c.g.runID == "")
 	}
-	// Where either has lost data, the marks do not tell how much it has kept, or what the other has copied unseen.
-	return (own || chosens || c.mark.Lost || chosen.mark.Lost) && c.held.Keys > chosen.held.Keys
+	return lineage.Outnumbers(c.held, chosen.held)
 }
 
 // outweighs is the problem with a node that has more than the chosen one, and was not chosen.

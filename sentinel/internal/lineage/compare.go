@@ -42,6 +42,17 @@ func (o Order) reversed() Order { return [...]Order{Less: More, Same: Same, More
 // Covers reports whether nothing is lost if b copies a.
 func Covers(a, b Holding) bool { return Compare(a, b) >= Same }
 
+// Outnumbers is the hint where Compare cannot tell: a has more keys, and one of the two cannot be traced
+// or has lost data. The marks then do not say how much that one has kept, or what the other has copied unseen.
+func Outnumbers(a, b Holding) bool {
+	return (a.Grade == Unproven || b.Grade == Unproven || a.Lost || b.Lost) && a.Keys > b.Keys
+}
+
+// BranchesFrom reports whether a is a master that has left b's stream, and may have taken writes since.
+func BranchesFrom(a, b Holding) bool {
+	return a.Master && a.Place.ID2 != "" && a.Place.ID2 == b.Place.ID && !Covers(b, a)
+}
+
 func orderOf(a, b int64) Order { return Same + Order(cmp.Compare(a, b)) }
 
 // byStream needs no history: it orders nodes whose own IDs show one stream.

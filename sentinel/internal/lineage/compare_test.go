@@ -87,6 +87,45 @@ func TestCompare(t *testing.T) {
 	}
 }
 
+func TestKeysCountOnlyWhereTheMarksDoNotTell(t *testing.T) {
+	withKeys := func(held Holding, keys int64) Holding {
+		held.Keys = keys
+		return held
+	}
+	lost := inStep(500)
+	lost.Lost = true
+	whole, damaged, untraced := fromLog("r", inStep(500), false), fromLog("q", lost, false), assess(at("other", 1), Mark{}, Circumstances{})
+
+	for name, c := range map[string]struct {
+		a, b Holding
+		want bool
+	}{
+		"more keys of unknown age":       {withKeys(untraced, 11), whole, true},
+		"more keys than of unknown age":  {withKeys(whole, 11), untraced, true},
+		"more keys, after a loss":        {withKeys(damaged, 11), whole, true},
+		"more keys than one that lost":   {withKeys(whole, 11), damaged, true},
+		"as many keys":                   {untraced, whole, false},
+		"two files that kept up equally": {withKeys(whole, 11), whole, false},
+	} {
+		if got := Outnumbers(c.a, c.b); got != c.want {
+			t.Errorf("%s: got %t", name, got)
+		}
+	}
+}
+
+func TestABranchCountsOnceItHasGoneOn(t *testing.T) {
+	left := running(at("other", 300))
+	if !BranchesFrom(branch("a", 300, 700), left) {
+		t.Error("a master that has left the stream and taken writes is no branch")
+	}
+	if BranchesFrom(branch("a", 200, 200), left) {
+		t.Error("an unused snapshot is a branch")
+	}
+	if BranchesFrom(branch("a", 300, 700), running(at("third", 300))) {
+		t.Error("a master is a branch of a stream that it never had")
+	}
+}
+
 // node is a server whose true offset is known, with the mark that a watcher keeps of it.
 type node struct {
 	has    int64

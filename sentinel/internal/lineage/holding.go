@@ -55,6 +55,8 @@ type Holding struct {
 	Place  Place  `json:"place"`
 	// Uncounted is set for untraced data that may have writes which its offset does not show.
 	Uncounted bool `json:"uncounted,omitempty"`
+	// Lost is set if it was seen with less than it had, and has not been seen to catch up.
+	Lost bool `json:"lost,omitempty"`
 	// Least and Most bound its position in the history.
 	Least int64 `json:"least"`
 	Most  int64 `json:"most"`
@@ -68,15 +70,13 @@ type Circumstances struct {
 	Unbroken bool
 	// Promoted is set for another master, which may have taken writes of its own.
 	Promoted bool
-	// NoBacklog is set for a node that has none. A master's offset then stands still, whatever it takes.
-	NoBacklog bool
 	// StaleAfter is the lag from which a replica is Short.
 	StaleAfter time.Duration
 }
 
 // Assess says what a node holds.
 func Assess(h *History, r Report, m *Mark, c Circumstances) Holding {
-	held := Holding{Keys: r.Keys, Master: r.Master, Place: r.Place, Least: nothing, Most: everything}
+	held := Holding{Keys: r.Keys, Master: r.Master, Place: r.Place, Lost: m.Lost, Least: nothing, Most: everything}
 	rank, traced := h.rank(r.Place)
 	switch {
 	case r.Loading:
@@ -92,7 +92,7 @@ func Assess(h *History, r Report, m *Mark, c Circumstances) Holding {
 	case m.vouchesFor(r) && (c.LastMaster || h.Traces(m.place())):
 		held.recall(h, m, c.LastMaster)
 	default:
-		held.Source, held.Grade, held.Uncounted = Untraced, Unproven, r.Master && c.NoBacklog
+		held.Source, held.Grade, held.Uncounted = Untraced, Unproven, r.Master && r.NoBacklog
 	}
 	switch {
 	case m.Lost, m.Lag > max(c.StaleAfter, behindAfter):

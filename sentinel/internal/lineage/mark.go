@@ -23,6 +23,8 @@ type Report struct {
 	Logging, Rewriting bool
 	// Saved is set while its last snapshot has every write.
 	Saved bool
+	// NoBacklog is set for a node that has none. A master's offset then stands still, whatever it takes.
+	NoBacklog bool
 }
 
 // Mark is what was last seen of a node's data. It outlives the node's process,
