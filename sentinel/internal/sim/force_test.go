@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -96,5 +97,16 @@ func TestVotersThatComeBackDoNotUndoAForcedFailover(t *testing.T) {
 		written := chosen.writes
 		w.heal()
 		w.awaitWhole(20*second, written)
+	})
+}
+
+func TestForceDoesNotCutIntoAForcedFailover(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		old, written := w.master(), w.master().writes
+		w.sidecars[0].force(nil)
+		err := w.sidecars[0].failOver(core.FailoverRequest{Force: true})
+		w.require(errors.Is(err, core.ErrInProgress), "the second one got %v", err)
+		w.awaitNewMaster(old, 10*second)
+		w.requireKept(written)
 	})
 }

@@ -35,7 +35,12 @@ func TestBadViewsAreRefusedWithTheCause(t *testing.T) {
 		{`"view"`, `"other"`, "no view"},
 		{`"current_epoch":4`, `"current_epoch":18446744073709551615`, "epoch"},
 		{`"name":"redis-0"`, `"name":"a\nsentinel monitor"`, "address"},
+		{`10.0.0.1:6379`, `a b:6379`, "address"},
 		{`"stage":1`, `"stage":9`, "roster"},
+		{`"stage":1`, `"stage":-1`, "roster"},
+		{`"id":"a"`, `"id":"a\nb"`, "roster"},
+		{`10.1.0.1:26379`, `a b:26379`, "roster"},
+		{`"confirmations":1`, `"confirmations":-1`, "roster"},
 		{`10.0.0.2:6379`, `10.0.0.2`, "port"},
 		{`true}}`, ``, "unexpected end"},
 	} {
