@@ -67,7 +67,6 @@ func TestMasterIsCutOffWithOneSidecar(t *testing.T) {
 			inside, outside := s.ledger(lonely), s.ledger(s.Sidecars[1:]...)
 
 			s.net.Isolate(old.Place, lonely.Place)
-			cut := time.Now()
 			master := s.side(s.Sidecars[1:]...).WaitNewMaster(old)
 			outside.WaitProgress()
 			// Down-after has passed by now, or there would be no new master.
@@ -77,22 +76,23 @@ func TestMasterIsCutOffWithOneSidecar(t *testing.T) {
 			if late := inside.Acknowledged(twoMasters, time.Now()); late > 0 {
 				t.Errorf("the cut-off side acknowledged %d writes while another master took writes", late)
 			}
-			atRisk := inside.Acknowledged(cut, time.Now())
 
 			s.net.Heal()
 			if now := s.WaitReady(); now != master {
 				t.Errorf("the healing moved the master to %s", now.Addr)
 			}
+			lost := 0
 			for name, ledger := range map[string]*lab.Ledger{"cut-off side": inside, "majority": outside} {
 				ledger.WaitProgress()
 				report := ledger.Audit(master)
+				lost += report.Lost
 				t.Logf("%s: %s", name, report)
 				if !report.Unnoticed() || durable && report.Lost > 0 {
 					t.Errorf("%s: %s", name, report)
 				}
 			}
-			if !durable && atRisk == 0 {
-				t.Error("no write was at risk in plain mode, so this shows nothing about durable mode")
+			if !durable && lost == 0 {
+				t.Error("no write was lost in plain mode, so this shows nothing about durable mode")
 			}
 		})
 	}
@@ -195,13 +195,7 @@ func TestRestartWhileCutOffAcceptsNoWrite(t *testing.T) {
 	client := lonely.Client()
 	client.Send("APPEND", "before", " and after")
 	waitHolding(lonely)
-	s.lab.Consistently("no write on the cut-off master", 4*downAfter, func() error {
-		if old.Executed("append") {
-			return fmt.Errorf("it was sent one: %+v", lonely.Status())
-		}
-		time.Sleep(100 * time.Millisecond)
-		return nil
-	})
+	s.expectNoAppend(old, lonely)
 
 	s.net.Heal()
 	client.Expect("17")
@@ -222,4 +216,30 @@ func TestCutOffSidecarLearnsTheEpochBeforeItWrites(t *testing.T) {
 	s.net.Separate([]lab.Place{lonely.Place}, []lab.Place{s.Sidecars[1].Place, s.Sidecars[2].Place})
 	client.Expect("OK")
 	master.Client().Expect("until it is safe", "GET", "held")
+}
+
+func TestNewcomerBesideACutOffMasterCountsTheRedisSentinelsOfItsPeer(t *testing.T) {
+	s := newSite(t, lab.FleetOptions{Sidecars: 2})
+	old, lonely, newHost := s.Nodes[0], s.Sidecars[0], s.net.Host().Place
+	for _, place := range s.net.Places(3) {
+		s.lab.RedisSentinel(lab.SentinelOptions{Master: old, DownAfter: downAfter, Place: place})
+	}
+	s.WaitVoters(5)
+	s.net.Isolate(old.Place, lonely.Place, newHost)
+	waitHolding(lonely)
+
+	newcomer := s.AddSidecar(lab.SidecarOptions{Place: newHost})
+	newcomer.Client().Send("APPEND", "from", "the newcomer")
+	s.expectNoAppend(old, newcomer)
+}
+
+func (s site) expectNoAppend(old *lab.Redis, through *lab.Sidecar) {
+	s.lab.Helper()
+	s.lab.Consistently("no write on the cut-off master", 4*downAfter, func() error {
+		if old.Executed("append") {
+			return fmt.Errorf("it was sent one: %+v", through.Status())
+		}
+		time.Sleep(100 * time.Millisecond)
+		return nil
+	})
 }

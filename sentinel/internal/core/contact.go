@@ -96,7 +96,7 @@ func (g *group) votersAnsweredAt() instant {
 	}
 	slices.Sort(answers)
 	stale := sort.Search(len(answers), func(i int) bool {
-		return !g.poll(true, func(p *peer) bool { return p.answeredAt >= max(answers[i], 1) }).Blocks()
+		return !g.rulesOutFailover(max(answers[i], 1))
 	})
 	if stale == 0 {
 		return 0

@@ -23,6 +23,22 @@ func (g *group) majority(selfAgrees bool, agrees func(*peer) bool) bool {
 	return g.poll(selfAgrees, agrees).Majority()
 }
 
+// rulesOutFailover reports whether so many have answered since the given time that the rest can have
+// elected nobody. The rest include the Redis Sentinels that a peer counts, and that were never heard here.
+func (g *group) rulesOutFailover(since instant) bool {
+	count, sentinels := g.poll(true, func(p *peer) bool { return p.answeredAt >= since }), 0
+	for _, p := range g.peers {
+		if p.inTouch() {
+			sentinels = max(sentinels, p.view.Sentinels)
+		}
+	}
+	for range sentinels - g.tally().sentinels {
+		count.Add(Voting, false)
+	}
+	// Half is too few once a vote is out, as the other half may have won with it.
+	return count.Majority() || count.Blocks() && g.promised <= g.epoch
+}
+
 // voters counts those who surely vote, this sidecar included.
 func (g *group) voters() int {
 	if g.self.Stage == Voting {

@@ -95,7 +95,7 @@ func (g *group) newsWindow() time.Duration {
 
 func (g *group) informedByVoters(since instant) bool {
 	since = max(since, g.m.now-g.settings.DownAfter/2)
-	if !g.poll(true, func(p *peer) bool { return p.answeredAt >= since }).Blocks() {
+	if !g.rulesOutFailover(since) {
 		return false
 	}
 	if g.started() {

@@ -33,3 +33,22 @@ func TestHalfOfTheVotersTakeOneBackIfTheOtherHalfIsNotHeard(t *testing.T) {
 		w.awaitNewMaster(old, 10*second)
 	})
 }
+
+func TestHalfThatHasVotedServesNoFormerMaster(t *testing.T) {
+	scenario(t, calm(2), func(w *world) {
+		old := w.master()
+		w.pause(&old.host)
+		for end := w.now + 10*second; w.events("+elected-leader") == 0 && w.now < end; {
+			w.run(ms / 10)
+		}
+		voter := w.sidecars[0]
+		if voter.events["+elected-leader"] > 0 {
+			voter = w.sidecars[1]
+		}
+		w.cutOff(false, &voter.host, &old.host)
+		w.resume(&old.host)
+		w.run(2 * w.forgetAfter)
+		w.require(len(w.promotions) > 0, "no failover")
+		w.requireOneMaster()
+	})
+}

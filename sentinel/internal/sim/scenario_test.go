@@ -161,6 +161,16 @@ func (w *world) requireServing(period time.Duration, sidecars ...*sidecar) {
 	}
 }
 
+// requireOneMaster fails if two sidecars serve different masters.
+func (w *world) requireOneMaster() {
+	for _, a := range w.running() {
+		for _, b := range w.running() {
+			w.require(a.route.Hold != "" || b.route.Hold != "" || a.route.Master == b.route.Master,
+				"%s serves %s, and %s serves %s", a.name, a.route.Master, b.name, b.route.Master)
+		}
+	}
+}
+
 // startAnew starts sidecars with no state.
 func (w *world) startAnew(count int) (started []*sidecar) {
 	for range count {

@@ -22,3 +22,22 @@ func TestANewcomerIsNotSureOfVotersThatLeaveOutUnheardRedisSentinels(t *testing.
 		})
 	}
 }
+
+func TestANewcomerBesideACutOffMasterCountsTheRedisSentinelsOfItsPeer(t *testing.T) {
+	for _, voter := range []bool{true, false} {
+		t.Run(fmt.Sprint("voter ", voter), func(t *testing.T) {
+			o := calm(2)
+			o.watchers, o.quorum = 3, 1
+			scenario(t, o, func(w *world) {
+				newcomer := w.addSidecar(w.seeds()...)
+				newcomer.settings.Voter = voter
+				w.cutOff(false, &newcomer.host, &w.sidecars[0].host, &w.redises[0].host)
+				w.run(5 * second)
+				newcomer.start()
+				w.run(2 * w.forgetAfter)
+				w.require(len(w.promotions) > 0, "no failover")
+				w.requireOneMaster()
+			})
+		})
+	}
+}
