@@ -42,7 +42,7 @@ func newSite(t *testing.T, options lab.FleetOptions) *site {
 		s.waitForFiles(node)
 	}
 	for _, sidecar := range s.Live() {
-		s.waitForMarks(sidecar)
+		s.waitForMarks(sidecar, 0)
 	}
 	s.write()
 	s.WaitReplicated()
@@ -57,11 +57,12 @@ func (s *site) waitForFiles(node *lab.Redis) {
 	})
 }
 
-// waitForMarks waits until the sidecar has stored that it saw each node's files whole. It distrusts any other after a restart.
-func (s *site) waitForMarks(sidecar *lab.Sidecar) {
+// waitForMarks waits until the sidecar has stored that it saw each node's files whole, with that many keys. It distrusts any other after a restart.
+func (s *site) waitForMarks(sidecar *lab.Sidecar, keys int) {
 	type record struct {
 		Mark struct {
 			ID       string
+			Keys     int
 			Unlogged bool
 		}
 	}
@@ -76,7 +77,7 @@ func (s *site) waitForMarks(sidecar *lab.Sidecar) {
 		}
 		s.lab.Check(json.Unmarshal(text, &state))
 		nodes := state.Masters[0].Memory.Nodes
-		if len(nodes) < len(s.Nodes) || slices.ContainsFunc(nodes, func(n record) bool { return n.Mark.ID == "" || logging && n.Mark.Unlogged }) {
+		if len(nodes) < len(s.Nodes) || slices.ContainsFunc(nodes, func(n record) bool { return n.Mark.ID == "" || n.Mark.Keys < keys || logging && n.Mark.Unlogged }) {
 			return fmt.Errorf("it has %+v", nodes)
 		}
 		return nil

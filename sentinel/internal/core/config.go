@@ -102,7 +102,7 @@ func (g *group) switchTo(master *node, config Config, role string) {
 	master.member, master.forgotten, master.syncedRunID, master.wantInfoAfter = true, false, "", m.now
 	master.listing, master.evictAt = ListedReplica{}, 0
 	if former != master {
-		master.mark.Lag, master.mark.Lost = 0, false
+		master.mark.CatchUp()
 	}
 	g.deferUntil, g.retryAt, g.handOverUntil = 0, 0, 0
 	m.changed()

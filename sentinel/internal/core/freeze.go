@@ -91,7 +91,7 @@ func (g *group) durableDoubt(f field, chosen candidate, since instant) string {
 		}
 	}
 	covered := func(c candidate) bool {
-		return c.node == chosen.node || frozen(c) && c.identity == ours && lineage.Covers(chosen.held, c.held)
+		return frozen(c) && c.identity == ours && lineage.Prove(chosen.held, c.held) >= lineage.Same
 	}
 	// The last master has every confirmed write, whoever it has handed over to.
 	complete := func(c candidate) bool { return c.wasMaster() && c.held.Grade == lineage.Current && covered(c) }
@@ -100,10 +100,10 @@ func (g *group) durableDoubt(f field, chosen candidate, since instant) string {
 		return chosen.announced().String() + " could not be detached from the master"
 	case slices.ContainsFunc(f, complete), chosen.node == g.successor:
 		return ""
-	case g.masterDown() && all(f, covered):
-		return "" // Whatever it lacks, no node has.
 	case g.runID == "":
 		return g.coldDoubt(f, chosen, covered)
+	case g.masterDown() && all(f, covered):
+		return "" // Whatever it lacks, no node has.
 	case witnesses < needed:
 		return fmt.Sprintf("durable mode must compare %d of the %d replicas, and can compare %d", needed, confirmers, witnesses)
 	case chosen.held.Least < g.history.Start:
@@ -113,10 +113,12 @@ func (g *group) durableDoubt(f field, chosen candidate, since instant) string {
 }
 
 // coldDoubt is durableDoubt for a fleet that never saw the master. Any replica
-// may have confirmed writes to a fleet before it, so all are compared.
+// may have confirmed writes to a fleet before it, so all that are configured are compared.
 func (g *group) coldDoubt(f field, chosen candidate, covered func(candidate) bool) string {
 	witness := func(c candidate) bool { return c.node == g.master || covered(c) && c.held.Grade == lineage.Current }
-	if chosen.node != g.master && all(f, witness) {
+	_, unresolved := g.seedAddrs()
+	whole := unresolved == 0 && len(g.unidentified()) == 0
+	if whole && (g.masterDown() && all(f, covered) || chosen.node != g.master && all(f, witness)) {
 		return ""
 	}
 	return "durable mode does not know the master's history, and cannot compare every replica"
@@ -129,7 +131,7 @@ func (c candidate) vouchesFor(chosen candidate) bool {
 	if c.held.Source == lineage.Log {
 		return c.node == chosen.node && !c.mark.Lost
 	}
-	return c.held.Source == lineage.Stream && c.knownProcess() && (c.node == chosen.node || lineage.Covers(chosen.held, c.held))
+	return c.held.Source == lineage.Stream && c.knownProcess() && lineage.Covers(chosen.held, c.held)
 }
 
 // confirmLeadership promotes only if, after the freeze, a majority still knew
@@ -142,7 +144,7 @@ func (g *group) confirmLeadership() {
 		g.abort("-failover-abort-slave-timeout", "lost the connection to the chosen replica")
 	case a.overruled || g.heardSince(a.since):
 		// The voters may have known of more replicas.
-		if chosen, problem := g.chooseReplica(a.request, 0); problem != "" || chosen != a.target && !lineage.Covers(a.target.holding(), chosen.holding()) {
+		if chosen, problem := g.chooseReplica(a.request, 0); problem != "" || !lineage.Covers(a.target.holding(), chosen.holding()) {
 			g.refuse(cmp.Or(problem, "a replica with more data has turned up"))
 			return
 		}

@@ -22,6 +22,7 @@ func (n *node) holding() lineage.Holding {
 	report.Logging = report.Logging && !n.info.wasFed()
 	return lineage.Assess(&g.history, report, &n.mark, lineage.Circumstances{
 		LastMaster: n.wasMaster(), Unbroken: n.unbroken(), StaleAfter: staleFactor * g.settings.DownAfter,
+		Unwatched: n.mark.Line == "" && !n.knownProcess() && n != g.master,
 		// Durable mode confirms nothing on a master before a majority knows of it,
 		// and a promotion that the master or an epoch has outlived has been given up.
 		Promoted: n.alreadyPromoted() && (g.confirmations() == 0 && !n.mark.Behind() && n.roleSince >= g.configAt || n == g.successor),
@@ -120,13 +121,7 @@ func (g *group) raceReplicas(elapsed time.Duration) {
 // nodeData says what each node holds, the master first.
 func (g *group) nodeData() []NodeData {
 	var data []NodeData
-	nodes := g.contenders()
-	for _, n := range g.nodes {
-		if !n.forgotten && !n.current() && n.identity == unverified && !slices.Contains(nodes, n) {
-			nodes = append(nodes, n) // It is configured, and has never answered.
-		}
-	}
-	for _, n := range nodes {
+	for _, n := range append(g.contenders(), g.unidentified()...) {
 		held := n.holding()
 		text := held.Describe()
 		if held.Source == lineage.Unseen {
@@ -143,4 +138,12 @@ func (g *group) contenders() []*node {
 		return slices.DeleteFunc(slices.Clone(g.nodes), func(n *node) bool { return n.identity == alias || n.forgotten })
 	}
 	return append([]*node{g.master}, g.replicas()...)
+}
+
+// unidentified returns the configured nodes that have yet to show whether they are contenders.
+func (g *group) unidentified() []*node {
+	contenders := g.contenders()
+	return slices.DeleteFunc(slices.Clone(g.nodes), func(n *node) bool {
+		return n.forgotten || n.identity != unverified || slices.Contains(contenders, n)
+	})
 }

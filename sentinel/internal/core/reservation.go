@@ -23,11 +23,9 @@ func (g *group) reservation(f field, chosen candidate, patient bool) string {
 		if other.node == chosen.node || complete && passedOver {
 			continue
 		}
-		// A master that was called down, and is back, does not undo the failover.
-		replaced := complete && other.node == g.master && other.knownProcess()
 		problem := ""
 		switch order := lineage.Compare(other.held, chosen.held); {
-		case order == lineage.More && !replaced:
+		case order == lineage.More:
 			problem = other.outweighs(chosen)
 		case complete:
 		case other.held.Source == lineage.Unseen, order == lineage.Unknown && (other.identity == unverified || other.unfit != "" && !other.neverMaster):
@@ -51,7 +49,7 @@ func (f field) completes(c candidate) bool {
 	if c.g.history.ID == "" && slices.ContainsFunc(f, branched) {
 		return false
 	}
-	return c.held.Grade == lineage.Current || slices.ContainsFunc(f, func(witness candidate) bool {
+	return slices.ContainsFunc(f, func(witness candidate) bool {
 		return witness.held.Grade == lineage.Current && lineage.Covers(c.held, witness.held)
 	})
 }

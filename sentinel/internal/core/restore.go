@@ -81,7 +81,7 @@ func (g *group) restoreNodes(stored MasterState) {
 	for _, record := range memory.Nodes {
 		if record.Forgotten && g.find(record.Addr) == nil {
 			n := g.nodeAt(record.Addr)
-			n.name, n.forgotten, n.missingSince = record.Name, true, g.m.now-record.Missing
+			n.name, n.forgotten, n.missingSince, n.mark = record.Name, true, g.m.now-record.Missing, record.Mark
 		}
 	}
 	if stored.Master.IsZero() {

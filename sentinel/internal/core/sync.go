@@ -155,6 +155,7 @@ func (g *group) mergeNode(record NodeRecord) {
 	// What this sidecar has forgotten comes back only if the sender has seen it since.
 	if !n.member && (record.Forgotten || n.forgotten && !seenSince) {
 		n.forgotten = true
+		n.mark.Merge(&g.history, record.Mark) // It may return, and must not pass for one that kept up.
 		return
 	}
 	if !n.member && !n.forgotten && n.validAt == 0 {

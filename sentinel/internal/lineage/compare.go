@@ -24,6 +24,11 @@ func (o Order) String() string { return [...]string{"unknown", "less", "same", "
 
 // Compare says whether a has more of the set's data than b.
 func Compare(a, b Holding) Order {
+	return cmp.Or(Prove(a, b), byGrade(&a, &b), byGrade(&b, &a).reversed())
+}
+
+// Prove is Compare without its one guess: that data which cannot be traced is old.
+func Prove(a, b Holding) Order {
 	if a.Source == Unseen || b.Source == Unseen {
 		return Unknown
 	}
@@ -33,7 +38,7 @@ func Compare(a, b Holding) Order {
 	return cmp.Or(
 		byStream(&a, &b), byStream(&b, &a).reversed(),
 		byHistory(&a, &b), byHistory(&b, &a).reversed(),
-		byGrade(&a, &b), byGrade(&b, &a).reversed(),
+		byEmptiness(&a, &b), byEmptiness(&b, &a).reversed(),
 	)
 }
 
@@ -91,14 +96,18 @@ func byHistory(a, b *Holding) Order {
 	return Unknown
 }
 
-// byGrade places data that cannot be traced. It is as old as some snapshot, and
-// so no match for a node that kept up, unless that has restarted too and has
-// fewer keys. But it is more than no keys.
-func byGrade(a, b *Holding) Order {
-	switch {
-	case a.Source == Untraced && a.Keys > 0 && b.Keys == 0 && (b.Source != Stream || b.Grade != Current):
+// byEmptiness takes data that cannot be traced for more than no keys, unless those are a flush.
+func byEmptiness(a, b *Holding) Order {
+	if a.Source == Untraced && a.Keys > 0 && b.Keys == 0 && (b.Source != Stream || b.Grade != Current) {
 		return More
-	case b.Source == Untraced && a.Source != Untraced && a.Keys > 0 && (a.Grade == Current || a.Grade == Intact && a.Keys >= b.Keys):
+	}
+	return Unknown
+}
+
+// byGrade takes data that cannot be traced to be as old as some snapshot, and so
+// no match for a node that kept up, unless that has restarted too and has fewer keys.
+func byGrade(a, b *Holding) Order {
+	if b.Source == Untraced && a.Source != Untraced && a.Keys > 0 && (a.Grade == Current || a.Grade == Intact && a.Keys >= b.Keys) {
 		return More
 	}
 	return Unknown

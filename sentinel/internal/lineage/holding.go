@@ -68,6 +68,8 @@ type Circumstances struct {
 	LastMaster bool
 	// Unbroken is set if this very process has been in the master's stream.
 	Unbroken bool
+	// Unwatched is set if nothing says that it was ever with the master.
+	Unwatched bool
 	// Promoted is set for another master, which may have taken writes of its own.
 	Promoted bool
 	// StaleAfter is the lag from which a replica is Short.
@@ -95,9 +97,9 @@ func Assess(h *History, r Report, m *Mark, c Circumstances) Holding {
 		held.Source, held.Grade, held.Uncounted = Untraced, Unproven, r.Master && r.NoBacklog
 	}
 	switch {
-	case m.Lost, m.Lag > max(c.StaleAfter, behindAfter):
+	case m.Lost, m.lateness() > max(c.StaleAfter, behindAfter):
 		held.Grade = Short
-	case m.Behind(), !c.Unbroken && h.strayed(r.Place):
+	case m.Behind(), traced && c.Unwatched, !c.Unbroken && h.strayed(r.Place):
 		held.Grade = Behind
 	case c.Unbroken && (traced || h.ID == ""):
 		held.Grade = Current

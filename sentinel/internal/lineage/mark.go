@@ -46,12 +46,19 @@ type Mark struct {
 	AsOf int64         `json:"as_of,omitempty"`
 	Goal int64         `json:"goal,omitempty"`
 	Lag  time.Duration `json:"lag_ns,omitempty"`
+	// Took is how long it took to reach the goal before, unless it has caught up since.
+	Took time.Duration `json:"took_ns,omitempty"`
 	// Limit is the most that it can have got, if it has been behind ever since.
 	Limit int64 `json:"limit,omitempty"`
 }
 
 // Behind reports whether the node was seen to fall behind the master.
-func (m *Mark) Behind() bool { return m.Lag > behindAfter }
+func (m *Mark) Behind() bool { return m.lateness() > behindAfter }
+
+func (m *Mark) lateness() time.Duration { return max(m.Lag, m.Took) }
+
+// CatchUp notes that the node has all that the master was last seen with.
+func (m *Mark) CatchUp() { m.Lag, m.Took, m.Lost = 0, 0, false }
 
 // FileOutweighs reports whether the node's append-only file has more than a node that is Short.
 func (m *Mark) FileOutweighs(h *History, short Holding) bool {
@@ -82,7 +89,7 @@ func (m *Mark) Observe(h *History, r Report, restarted bool) {
 	m.Unlogged = !r.Logging || r.Rewriting && (m.Unlogged || m.Lost || m.Behind())
 	// Equal ranks prove nothing once the master has left the stream: they no longer tell its offsets apart.
 	if age := m.age(h); age != nothing && (now > age || r.ID == m.Line && r.Offset >= m.AsOf) {
-		m.Lag, m.Lost = 0, false
+		m.CatchUp()
 	}
 	m.ID, m.Offset, m.Keys, m.Saved = r.ID, r.Offset, r.Keys, r.Saved
 	if h.lacks(r.ID) {
@@ -104,8 +111,11 @@ func (m *Mark) Race(master Place, reached int64, elapsed time.Duration) {
 	switch {
 	case m.Line != master.ID:
 		m.Line, m.Goal, m.Limit = master.ID, master.Offset, 0
+	case reached >= m.AsOf:
+		m.Goal = master.Offset
+		m.CatchUp()
 	case reached >= m.Goal:
-		m.Goal, m.Lag, m.Lost = master.Offset, 0, false
+		m.Goal, m.Took, m.Lag, m.Lost = master.Offset, m.Lag, 0, false // One that lags steadily meets each goal at last.
 	case m.Lag <= acknowledgesEvery:
 		m.Limit, m.Lag = master.Offset, m.Lag+elapsed // It may have been fed since its last word.
 	default:

@@ -29,6 +29,19 @@ func TestAReplicaFallsBehindOnlyWhileTheMasterIsSeen(t *testing.T) {
 	}
 }
 
+func TestAReplicaThatLagsSteadilyKeepsItsGrade(t *testing.T) {
+	for lag, want := range map[int64]Grade{2: Intact, 10: Behind, 40: Short} {
+		mark := inStep(500)
+		for second := range int64(200) {
+			reached := 500 + max(second-lag, 0)
+			mark.Race(Place{ID: "now", Offset: 500 + second}, reached, time.Second)
+			if got := gradeOf(at("now", reached), mark); second > 2*lag && got != want {
+				t.Fatalf("%d s behind, in second %d: grade %d, want %d", lag, second, got, want)
+			}
+		}
+	}
+}
+
 func TestAReplicaMayHaveGotMoreThanItLastAcknowledged(t *testing.T) {
 	mark := inStep(500)
 	for offset := int64(600); offset < 1100; offset += 100 {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"mooring/sentinel/internal/core"
 )
@@ -83,5 +84,29 @@ func TestNewSidecarsGiveALoneMastersSuccessorTheGrace(t *testing.T) {
 		each(w.redises[1:], (*redis).start)
 		w.run(10 * second)
 		w.require(has(w.redises[1].writes, written[len(written)-1]), "the successor was wiped")
+	})
+}
+
+func TestNewSidecarsInDurableModeWaitForEveryReplicaOfADeadMaster(t *testing.T) {
+	o := durable(calm(3))
+	o.nodes = 4
+	scenario(t, o, func(w *world) {
+		master, confirmer := w.redises[0], w.redises[3]
+		for _, r := range w.redises[1:3] {
+			r.blind = []*host{&master.host}
+			r.dropMaster()
+		}
+		w.run(2 * second)
+		each(w.sidecars, (*sidecar).kill)
+		written := confirmer.writes
+		master.kill()
+		w.pause(&confirmer.host)
+		w.newFleet()
+		newcomer := w.startAnew(3)[0]
+		w.run(time.Minute)
+		w.require(strings.Contains(newcomer.route.Hold, "cannot compare every replica"), "it says %q", newcomer.route.Hold)
+		w.resume(&confirmer.host)
+		w.awaitNewMaster(master, 30*second)
+		w.requireKept(written)
 	})
 }

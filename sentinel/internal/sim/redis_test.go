@@ -197,7 +197,7 @@ func (r *redis) info() core.Info {
 		Logging: r.logging && !r.loading, Rewriting: r.rewriting, Unsaved: len(r.writes) != len(r.snapshot.writes), DiskFails: r.diskFails,
 		Follows: r.follows, LinkUp: r.linkUp(), Syncing: r.syncing, Priority: 100, Announced: true,
 	}
-	info.Keys, info.Expired = info.Keys-r.expired, r.expired
+	info.Keys, info.Expired = info.Keys-r.expired-r.deleted, r.expired
 	if r.replID2 == "" {
 		info.Offset2 = -2
 	}

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"slices"
+	"time"
 
 	"mooring/sentinel/internal/core"
 )
@@ -19,6 +20,8 @@ type feed struct {
 	listed          core.Addr
 	acknowledged    int64
 	online          bool
+	// lag is how late the stream arrives, as over a link that is too slow.
+	lag time.Duration
 }
 
 func (r *redis) linkUp() bool { return r.feed != nil && !r.syncing }
@@ -145,7 +148,16 @@ func (r *redis) replicate(hello string) {
 }
 
 func (f *feed) pass(hello string) {
-	r, writes, offset := f.replica, f.master.writes, f.master.offset
+	writes, offset := f.master.writes, f.master.offset
+	if f.lag > 0 {
+		f.master.w.after(f.lag, func() { f.carry(writes, offset, hello) })
+		return
+	}
+	f.carry(writes, offset, hello)
+}
+
+func (f *feed) carry(writes []*write, offset int64, hello string) {
+	r := f.replica
 	r.w.send(&f.stream, func() {
 		if r.feed != f {
 			return

@@ -36,6 +36,8 @@ type storage struct {
 	// overdue is how many keys' time runs out before its next start, and expired how many it has dropped.
 	// They stay among its writes, as no client has lost them.
 	overdue, expired int64
+	// deleted is how many of its writes added no key.
+	deleted int64
 }
 
 func (r *redis) save() {

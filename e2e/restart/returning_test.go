@@ -1,0 +1,87 @@
+//go:build slow
+
+package restart
+
+import (
+	"testing"
+
+	"mooring/internal/lab"
+)
+
+var soonForgotten = lab.Env{"MOORING_FORGET_AFTER": "12s"}
+
+func (s *site) waitForgotten(node *lab.Redis) {
+	s.lab.Helper()
+	for _, sidecar := range s.Live() {
+		sidecar.WaitLog("forgetting replica " + node.Addr)
+	}
+}
+
+// A master that has had no replica for repl-backlog-ttl saves no replication ID.
+func TestForgottenMastersSnapshotDoesNotBeatTheLastMasters(t *testing.T) {
+	s := newSite(t, lab.FleetOptions{Replicas: 1, Redis: lab.RedisOptions{Config: []string{"save 3600 1", "repl-backlog-ttl 2"}}, Env: soonForgotten})
+	stale := s.Nodes[0]
+	stale.Must("SAVE")
+	s.WaitReplicated()
+	stale.Kill()
+	master := s.WaitNewMaster(stale)
+	s.waitForgotten(stale)
+	s.write()
+
+	s.stopSidecars()
+	master.Stop()
+	for _, sidecar := range s.Sidecars {
+		sidecar.Restart()
+	}
+	master.Args = append(master.Args, defaultSyncDelay...)
+	master.Restart()
+	stale.Restart()
+	s.expectMaster(master)
+}
+
+func TestForgottenReplicaWaitsForTheLastMasterAfterARollout(t *testing.T) {
+	s := newSite(t, lab.FleetOptions{Redis: appendOnly, Env: soonForgotten})
+	master, current, stale := s.Nodes[0], s.Nodes[1], s.Nodes[2]
+	stale.Stop()
+	s.waitForgotten(stale)
+	s.write()
+	for _, sidecar := range s.Sidecars {
+		sidecar.Restart()
+		s.WaitReady()
+	}
+
+	current.Stop()
+	master.Stop()
+	stale.Restart()
+	s.lab.ExpectNoPromotion(15*downAfter, stale)
+	master.Restart()
+	current.Restart()
+	s.expectMaster(master)
+}
+
+func TestDurableModeKeepsAConfirmedDeletionThroughAPowerCut(t *testing.T) {
+	s := newSite(t, lab.FleetOptions{Redis: appendOnly, Env: lab.Env{"MOORING_DURABLE": "true"}})
+	master, stale, client := s.Nodes[0], s.Nodes[2], s.Sidecars[0].Client()
+	client.Must("MSET", "job:1", "", "job:2", "", "job:3", "", "job:4", "", "job:5", "")
+	for _, sidecar := range s.Sidecars {
+		s.waitForMarks(sidecar, 6)
+	}
+
+	stale.Kill()
+	client.Expect("5", "DEL", "job:1", "job:2", "job:3", "job:4", "job:5")
+	for _, sidecar := range s.Sidecars {
+		sidecar.Kill()
+	}
+	for _, node := range s.Nodes {
+		node.Kill()
+	}
+
+	for _, sidecar := range s.Sidecars {
+		sidecar.Restart()
+	}
+	master.Args = append(master.Args, defaultSyncDelay...)
+	for _, node := range s.Nodes {
+		node.Restart()
+	}
+	s.lab.ExpectNoPromotion(15*downAfter, stale)
+}
