@@ -25,10 +25,14 @@ func (g *group) adopt(config Config, from *peer) {
 		named = g.nodeFor(config.Master, config.Name)
 	}
 	switch {
+	case later && config.Epoch < g.epoch:
+		config.Origin = g.origin // It keeps its epoch, which is not one of that fleet's.
 	case g.master == nil, later:
 	case g.outdates(&config, named):
 		g.standFirm(config, from)
 		return
+	case config.Epoch > g.epoch && named == g.master && g.foreign(&config) && !g.informed():
+		return // Its own fleet may have replaced that master, in a lower epoch.
 	case config.Epoch > g.epoch:
 	case named == g.master:
 		g.completeConfig(config)
@@ -62,6 +66,9 @@ func (g *group) losesTo(rival *node) bool {
 	}
 	if working(rival) != working(g.master) {
 		return working(rival)
+	}
+	if working(rival) && g.history.HasLeft(rival.info.ReplID) {
+		return false // Two fleets have used this epoch, and that is a former master.
 	}
 	return rival.addr.less(g.master.addr)
 }

@@ -169,6 +169,10 @@ func (g *group) takeHello(p *peer, h hello) {
 		p.owed = true
 		return
 	}
+	if h.config.Epoch > g.epoch && g.origin != "" && !p.sentinel && p.view.Config.Origin != g.origin && g.masterOf(&h.config) == g.master {
+		p.owed = true // Only its view tells whose epoch that is.
+		return
+	}
 	if h.config.Epoch > g.epoch && g.masterHealthy() && g.masterOf(&h.config) == g.master {
 		h.config.RunID, h.config.History = g.runID, g.history // The master stays, and needs no new verifying.
 	}

@@ -24,6 +24,28 @@ func (g *group) outdatedBy(config *Config) bool {
 	return config.Origin != "" && config.Origin != g.origin && config.History.Succeeds(&g.history)
 }
 
+// foreign reports whether a config's epoch is known to be another fleet's.
+func (g *group) foreign(config *Config) bool {
+	return g.origin != "" && config.Origin != "" && config.Origin != g.origin
+}
+
+// followNewFleet has a non-voter count its epochs anew with the voters. They
+// do not take its word, and so would never rise to the epoch that it has.
+func (g *group) followNewFleet(from *peer, view *View) {
+	config := view.Config
+	if g.m.settings.Voter || from.Stage != Voting || view.Lapsed || g.master == nil || config.RunID == "" ||
+		!g.foreign(&config) || config.Epoch >= g.epoch || g.history.Succeeds(&config.History) {
+		return
+	}
+	named := g.masterOf(&config)
+	if named == nil {
+		named = g.nodeFor(config.Master, config.Name)
+	}
+	g.epoch, g.promised = config.Epoch, view.Promised
+	g.switchTo(named, config, "observer")
+	g.showSwitch()
+}
+
 // awaitsView reports whether a hello's config must wait for its sender to be
 // asked: it would depose a working master, on the word of one never spoken to.
 func (g *group) awaitsView(config *Config, from *peer) bool {

@@ -20,8 +20,8 @@ type safety struct {
 	crowned            map[string]bool
 	written, confirmed []*write
 
-	// formed is set once the first fleet stands.
-	formed bool
+	// formed is set once the first fleet stands, and refounded once another has begun.
+	formed, refounded bool
 	// split is set by a scenario in which an operator makes two fleets.
 	split bool
 	// forcing is set once an operator has forced a failover, and so taken its losses.
@@ -105,7 +105,7 @@ func (w *world) checkStored(s *sidecar, state core.State) {
 		return
 	}
 	before, after := s.disk.Masters[0], state.Masters[0]
-	if state.CurrentEpoch < s.disk.CurrentEpoch || after.ConfigEpoch < before.ConfigEpoch || after.LeaderEpoch < before.LeaderEpoch {
+	if state.CurrentEpoch < s.disk.CurrentEpoch || after.ConfigEpoch < before.ConfigEpoch && !s.mayCountAnew() || after.LeaderEpoch < before.LeaderEpoch {
 		w.fail("a stored epoch of %s fell", s.name)
 	}
 }
@@ -121,7 +121,7 @@ func (w *world) checkView(s *sidecar, view *core.View) {
 }
 
 func (w *world) checkRoute(s *sidecar, route core.Route) {
-	if route.Epoch < s.route.Epoch {
+	if route.Epoch < s.route.Epoch && !s.mayCountAnew() {
 		w.fail("the config epoch of %s fell from %d to %d", s.name, s.route.Epoch, route.Epoch)
 	}
 	if w.trace && (route.Hold != s.route.Hold || route.Master != s.route.Master || route.Epoch != s.route.Epoch) {
@@ -159,4 +159,8 @@ func (w *world) watch(r *redis, op core.Op) {
 // newFleet is for a story in which every sidecar's state is lost, and epochs begin anew.
 func (w *world) newFleet() {
 	w.promotions, w.newest = map[uint64]string{}, core.Route{RunID: w.newest.RunID}
+	w.refounded = true
 }
+
+// mayCountAnew reports whether its epoch may fall, as a non-voter's does to that of a new fleet.
+func (s *sidecar) mayCountAnew() bool { return s.w.refounded && !s.settings.Voter }

@@ -1,0 +1,84 @@
+package sim
+
+import (
+	"testing"
+
+	"mooring/sentinel/internal/core"
+)
+
+func (w *world) switchOverBy(s *sidecar) {
+	old := w.master()
+	w.require(s.failOver(core.FailoverRequest{Coordinated: true}) == nil, "no switchover")
+	w.awaitSidesMaster(s, func(r *redis) bool { return r != old })
+	w.run(5 * second)
+}
+
+// refound leaves a non-voter with a higher epoch than that of the new voters, which it returns.
+func (w *world) refound() (nonVoter *sidecar, voters []*sidecar) {
+	nonVoter = w.addSidecar(w.seeds()...)
+	nonVoter.settings.Voter = false
+	nonVoter.start()
+	w.run(5 * second)
+	for range 3 {
+		w.switchOverBy(w.sidecars[0])
+	}
+	each(w.sidecars[:3], func(s *sidecar) { s.stop(); s.retired = true })
+	w.run(2 * second)
+	w.newFleet()
+	voters = w.startAnew(3)
+	w.run(2 * w.forgetAfter)
+	return nonVoter, voters
+}
+
+func TestANonVoterFollowsEveryFailoverOfANewFleet(t *testing.T) {
+	inBothModes(t, calm(3), func(w *world) {
+		nonVoter, voters := w.refound()
+		for range 2 {
+			w.switchOverBy(voters[0])
+			w.require(nonVoter.route.Master == voters[0].route.Master, "it names %s in epoch %d (%s), and the voters %s in epoch %d",
+				nonVoter.route.Master, nonVoter.route.Epoch, nonVoter.route.Hold, voters[0].route.Master, voters[0].route.Epoch)
+		}
+	})
+}
+
+func TestANonVoterServesNoMasterThatANewFleetHasReplaced(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		_, voters := w.refound()
+		w.switchOverBy(voters[0])
+		old := w.master()
+		old.blind = without(w.hosts(), func(h *host) bool { return h == &old.host || h == &w.sidecars[3].host })
+		w.awaitSidesMaster(voters[0], func(r *redis) bool { return r != old })
+		w.run(10 * second)
+		w.requireOneMaster()
+	})
+}
+
+func TestAFormerFleetsEpochDoesNotPassToACutOffSidecar(t *testing.T) {
+	t.Parallel()
+	for name, switchovers := range map[string]int{"the same master": 0, "a later master": 1} {
+		t.Run(name, func(t *testing.T) {
+			underSeeds(t, 10, calm(3), second, func(w *world) {
+				away := w.sidecars[0]
+				for range 3 {
+					w.switchOverBy(away)
+				}
+				each(w.sidecars, func(s *sidecar) { s.stop(); s.retired = s != away; w.run(second) })
+				w.newFleet()
+				voters := w.startAnew(3)
+				w.run(10 * second)
+				for range switchovers {
+					w.switchOverBy(voters[0])
+				}
+				old := voters[0].lastMaster
+				w.cutOff(false, &old.host, &voters[0].host, &away.host)
+				w.awaitSidesMaster(voters[1], func(r *redis) bool { return r != old })
+				away.start()
+				w.run(10 * second)
+				written := voters[1].lastMaster.writes
+				w.heal()
+				w.run(20 * second)
+				w.requireKept(written)
+			})
+		})
+	}
+}
