@@ -3,6 +3,7 @@
 package restart
 
 import (
+	"fmt"
 	"testing"
 
 	"mooring/internal/lab"
@@ -69,19 +70,35 @@ func TestDurableModeKeepsAConfirmedDeletionThroughAPowerCut(t *testing.T) {
 
 	stale.Kill()
 	client.Expect("5", "DEL", "job:1", "job:2", "job:3", "job:4", "job:5")
+	master.Args = append(master.Args, defaultSyncDelay...)
+	s.cutPowerAndRestart()
+	s.lab.ExpectNoPromotion(15*downAfter, stale)
+}
+
+func TestSidecarThatMissedAFailoverDoesNotTakeARestartedMasterOnAHello(t *testing.T) {
+	s := newSite(t, lab.FleetOptions{})
+	old, absent := s.Nodes[0], s.Sidecars[0]
+	for _, node := range s.Nodes {
+		node.Must("SAVE")
+	}
+	absent.Kill()
+	old.Kill()
+	master := s.WaitNewMaster(old)
+	s.WaitReady()
+	replica := s.Replicas()[0]
+	s.write()
+	s.WaitReplicated()
+
 	for _, sidecar := range s.Sidecars {
 		sidecar.Kill()
+		for _, name := range []string{"MOORING_SENTINEL_LISTEN", "MOORING_GOSSIP_LISTEN"} {
+			sidecar.Settings[name] = fmt.Sprint("127.0.0.1:", s.lab.Port())
+		}
 	}
-	for _, node := range s.Nodes {
-		node.Kill()
-	}
-
+	master.Args = append(master.Args, defaultSyncDelay...)
+	master.Restart()
 	for _, sidecar := range s.Sidecars {
 		sidecar.Restart()
 	}
-	master.Args = append(master.Args, defaultSyncDelay...)
-	for _, node := range s.Nodes {
-		node.Restart()
-	}
-	s.lab.ExpectNoPromotion(15*downAfter, stale)
+	s.expectKeptOn(replica)
 }

@@ -106,6 +106,7 @@ func (g *group) switchTo(master *node, config Config, role string) {
 	if config.RunID != "" {
 		g.history = config.History
 	}
+	g.namedRunID = master.syncedRunID
 	master.member, master.forgotten, master.syncedRunID, master.wantInfoAfter = true, false, "", m.now
 	master.listing, master.evictAt = ListedReplica{}, 0
 	if former != master {

@@ -27,6 +27,8 @@ type group struct {
 	shownMaster Addr
 	// storedRunID is the master process that was known before this one started.
 	storedRunID string
+	// namedRunID is the process that was known as a replica at the master's address, when that was named.
+	namedRunID string
 	// origin names the fleet that these epochs belong to.
 	origin string
 	// objection is why a new process at the master's address is not taken for it.

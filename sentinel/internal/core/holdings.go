@@ -23,6 +23,7 @@ func (n *node) holding() lineage.Holding {
 	return lineage.Assess(&g.history, report, &n.mark, lineage.Circumstances{
 		LastMaster: n.wasMaster(), Unbroken: n.unbroken(), StaleAfter: staleFactor * g.settings.DownAfter,
 		Unwatched: n.mark.Line == "" && !n.knownProcess() && n != g.master,
+		Confirms:  g.confirmations() > 0 && n.syncedRunID != "",
 		// Durable mode confirms nothing on a master before a majority knows of it,
 		// and a promotion that the master or an epoch has outlived has been given up.
 		Promoted: n.alreadyPromoted() && (g.confirmations() == 0 && !n.mark.Behind() && n.roleSince >= g.configAt || n == g.successor),

@@ -16,7 +16,7 @@ func (g *group) parkEndangered() {
 		if !n.current() || n.info.LinkUp || n.identity == stranger || n.changeSent != 0 || !n.mayRetryChange() {
 			continue
 		}
-		if source := n.upstream(); source != nil && source.current() && source.info.Master && g.endangers(source, n) {
+		if source := n.upstream(); source != nil && source.current() && g.endangers(source, n) {
 			g.step(slog.LevelWarn, "detaching %s, so that it does not copy %s, which has restarted", n.announced(), source.announced())
 			n.change(Command{Op: OpPark})
 		}
@@ -24,8 +24,7 @@ func (g *group) parkEndangered() {
 }
 
 func (g *group) endangers(source, n *node) bool {
-	// A master that is known by a hello alone was chosen by the election that the hello tells of.
-	if source.knownProcess() || source.infoAt < g.toldAt() || source == g.master && g.runID == "" && source.position() != lineage.OffLine {
+	if source.knownProcess() || source.infoAt < g.toldAt() || source == g.master && g.elected() {
 		return false
 	}
 	held := n.holding()
@@ -34,5 +33,6 @@ func (g *group) endangers(source, n *node) bool {
 	if held.Keys > 0 && g.runID != "" && (source.identity == stranger || unproven && n.identity == ours && g.m.votes()) {
 		return true
 	}
-	return lineage.Compare(held, source.holding()) == lineage.More
+	original := candidate{node: source, held: source.holding()}
+	return lineage.Compare(held, original.held) == lineage.More || candidate{node: n, held: held}.rivals(original)
 }

@@ -28,10 +28,10 @@ func (g *group) reservation(f field, chosen candidate, patient bool) string {
 		case order == lineage.More:
 			problem = other.outweighs(chosen)
 		case complete:
+		case other.rivals(chosen):
+			problem = fmt.Sprintf("nothing tells whether %s or %s has the newer data", chosen.announced(), other.announced()) + orForce
 		case other.held.Source == lineage.Unseen, order == lineage.Unknown && (other.identity == unverified || other.unfit != "" && !other.neverMaster):
 			problem = g.awaited(other.node, chosen, patient)
-		case order == lineage.Unknown && other.rivals(chosen):
-			problem = fmt.Sprintf("nothing tells whether %s or %s has the newer data", chosen.announced(), other.announced()) + orForce
 		}
 		if problem != "" {
 			return problem
@@ -54,13 +54,16 @@ func (f field) completes(c candidate) bool {
 	})
 }
 
-// rivals reports whether a node may have newer data than the chosen one, where the two
-// cannot be compared. If neither can be traced, only replication tells.
+// rivals reports whether a node may have newer data than the chosen one, where both
+// answer and cannot be compared. If neither can be traced, only replication tells.
 func (c candidate) rivals(chosen candidate) bool {
+	if c.held.Source == lineage.Unseen || chosen.held.Source == lineage.Unseen || lineage.Compare(c.held, chosen.held) != lineage.Unknown {
+		return false
+	}
 	if c.held.Grade == lineage.Unproven && chosen.held.Grade == lineage.Unproven {
 		return !c.follows(chosen.node) && !chosen.feedsReplicas() && (chosen.node != c.g.master || c.g.runID == "")
 	}
-	return lineage.Outnumbers(c.held, chosen.held)
+	return lineage.Rivals(c.held, chosen.held)
 }
 
 // outweighs is the problem with a node that has more than the chosen one, and was not chosen.
@@ -86,8 +89,10 @@ func (g *group) awaited(absent *node, chosen candidate, patient bool) string {
 		since = max(since, absent.validAt)
 	}
 	since = max(since, min(absent.movedAt, since+g.grace())) // A new address says that it is on its way.
+	// A snapshot that is newer than the stored marks looks whole, but a replica's file may have gone on.
+	whole := chosen.held.Grade == lineage.Current || chosen.held.Grade == lineage.Intact && !mark.FileOutweighs(&g.history, chosen.held)
 	switch {
-	case chosen.wasMaster() && (chosen.held.Grade >= lineage.Intact || g.history.ID == "" && chosen.info.Master && (!short || !absent.current())), g.namesLeadTo(chosen.node):
+	case chosen.wasMaster() && (whole || g.history.ID == "" && chosen.info.Master && (!short || !absent.current())), g.namesLeadTo(chosen.node):
 		return ""
 	case short && (keptUp && absent.wasMaster() && (g.history.ID != "" || chosen.info.Follows != ParkedAt) || mark.FileOutweighs(&g.history, chosen.held)):
 		return fmt.Sprintf("%s %s, and %s, which has more, %s", chosen.announced(), shortfall(chosen.held), absent.announced(), g.unfitness(absent)) + orForce

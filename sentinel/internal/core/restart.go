@@ -26,9 +26,7 @@ func (g *group) verifyMaster() {
 		g.followHistory()
 		return
 	}
-	// A master that is known by a hello alone was chosen by the election that the hello tells of.
-	elected := g.runID == "" && n.position() != lineage.OffLine && g.confirmations() == 0
-	if !elected {
+	if !g.elected() || g.confirmations() > 0 {
 		if g.objection = g.objectToMaster(); g.objection != "" || !g.mayTrustNewProcess() {
 			return
 		}
@@ -42,6 +40,13 @@ func (g *group) verifyMaster() {
 	g.runID, g.history, g.historyAt = n.info.RunID, g.history.ContinuedBy(n.info.claimedPlace(), n.position()), g.m.now
 	n.mark.Lead(n.info.report())
 	g.m.changed()
+}
+
+// elected reports whether a master that is known by a hello alone is the process that was chosen
+// by the election that the hello tells of. One that has restarted from a snapshot has the same IDs.
+func (g *group) elected() bool {
+	n := g.master
+	return g.runID == "" && n.position() != lineage.OffLine && (n.info.RunID == g.namedRunID || n.feedsReplicas())
 }
 
 // toldAt is when the config last changed. An INFO from before then may be of a

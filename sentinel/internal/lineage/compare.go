@@ -47,10 +47,14 @@ func (o Order) reversed() Order { return [...]Order{Less: More, Same: Same, More
 // Covers reports whether nothing is lost if b copies a.
 func Covers(a, b Holding) bool { return Compare(a, b) >= Same }
 
-// Outnumbers is the hint where Compare cannot tell: a has more keys, and one of the two cannot be traced
-// or has lost data. The marks then do not say how much that one has kept, or what the other has copied unseen.
-func Outnumbers(a, b Holding) bool {
-	return (a.Grade == Unproven || b.Grade == Unproven || a.Lost || b.Lost) && a.Keys > b.Keys
+// Rivals reports whether there is a hint that a has newer data than b, where Compare cannot tell.
+func Rivals(a, b Holding) bool {
+	if a.Grade == Intact && b.Grade == Unproven {
+		return true // More keys do not make data of unknown age newer than that of a node which kept up.
+	}
+	// The marks do not say how much is left after a loss, or how far a file has come beyond a snapshot.
+	unbounded := a.Grade == Unproven || b.Grade == Unproven || a.Lost || b.Lost || a.Source == Log && b.Source == Stream
+	return unbounded && a.Keys > b.Keys
 }
 
 // BranchesFrom reports whether a is a master that has left b's stream, and may have taken writes since.

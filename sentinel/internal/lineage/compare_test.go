@@ -87,7 +87,7 @@ func TestCompare(t *testing.T) {
 	}
 }
 
-func TestKeysCountOnlyWhereTheMarksDoNotTell(t *testing.T) {
+func TestHintsCountOnlyWhereTheMarksDoNotTell(t *testing.T) {
 	withKeys := func(held Holding, keys int64) Holding {
 		held.Keys = keys
 		return held
@@ -104,10 +104,12 @@ func TestKeysCountOnlyWhereTheMarksDoNotTell(t *testing.T) {
 		"more keys than of unknown age":  {withKeys(whole, 11), untraced, true},
 		"more keys, after a loss":        {withKeys(damaged, 11), whole, true},
 		"more keys than one that lost":   {withKeys(whole, 11), damaged, true},
+		"more keys than a snapshot":      {withKeys(whole, 11), assess(at("now", 510), inStep(500), Circumstances{}), true},
+		"fewer keys than of unknown age": {whole, withKeys(untraced, 11), true},
 		"as many keys":                   {untraced, whole, false},
 		"two files that kept up equally": {withKeys(whole, 11), whole, false},
 	} {
-		if got := Outnumbers(c.a, c.b); got != c.want {
+		if got := Rivals(c.a, c.b); got != c.want {
 			t.Errorf("%s: got %t", name, got)
 		}
 	}

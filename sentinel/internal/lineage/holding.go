@@ -72,6 +72,8 @@ type Circumstances struct {
 	Unwatched bool
 	// Promoted is set for another master, which may have taken writes of its own.
 	Promoted bool
+	// Confirms is set if it may have confirmed writes since its mark was made, which then sets no bound on it.
+	Confirms bool
 	// StaleAfter is the lag from which a replica is Short.
 	StaleAfter time.Duration
 }
@@ -92,7 +94,7 @@ func Assess(h *History, r Report, m *Mark, c Circumstances) Holding {
 		held.Source, held.Place = Empty, Place{}
 		return held
 	case m.vouchesFor(r) && (c.LastMaster || h.Traces(m.place())):
-		held.recall(h, m, c.LastMaster)
+		held.recall(h, m, c)
 	default:
 		held.Source, held.Grade, held.Uncounted = Untraced, Unproven, r.Master && r.NoBacklog
 	}
@@ -113,15 +115,15 @@ func (m *Mark) vouchesFor(r Report) bool {
 	return r.Logging && !m.Unlogged && (!m.Lost || m.ID != "") && r.Keys >= m.Keys/2
 }
 
-func (held *Holding) recall(h *History, m *Mark, lastMaster bool) {
+func (held *Holding) recall(h *History, m *Mark, c Circumstances) {
 	held.Source, held.Grade = Log, Intact
-	if lastMaster && !m.Lost {
+	if c.LastMaster && !m.Lost {
 		held.Grade, held.Least = Current, everything
 		return
 	}
 	held.Least, _ = h.rank(m.place())
 	held.Most = everything - 1
-	if m.Behind() || m.Lost {
+	if (m.stuck() || m.Lost) && !c.Confirms {
 		goal, _ := h.rank(Place{ID: m.Line, Offset: max(m.Goal-1, m.Limit)})
 		held.Most = max(held.Least, goal)
 	}

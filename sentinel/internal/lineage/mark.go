@@ -55,12 +55,15 @@ type Mark struct {
 // Behind reports whether the node was seen to fall behind the master.
 func (m *Mark) Behind() bool { return m.lateness() > behindAfter }
 
+// stuck reports whether it has long been short of its goal. One that is only late goes on to meet each.
+func (m *Mark) stuck() bool { return m.Lag > behindAfter }
+
 func (m *Mark) lateness() time.Duration { return max(m.Lag, m.Took) }
 
 // CatchUp notes that the node has all that the master was last seen with.
 func (m *Mark) CatchUp() { m.Lag, m.Took, m.Lost = 0, 0, false }
 
-// FileOutweighs reports whether the node's append-only file has more than a node that is Short.
+// FileOutweighs reports whether the node's append-only file is likely to have more than a node that is back from a snapshot, or empty.
 func (m *Mark) FileOutweighs(h *History, short Holding) bool {
 	if m.ID == "" || m.Unlogged {
 		return false
@@ -150,7 +153,7 @@ func (m *Mark) age(h *History) int64 {
 
 // Differs reports whether two marks differ in more than how far the node has come.
 func (m *Mark) Differs(other *Mark) bool {
-	return m.Lost != other.Lost || m.Unlogged != other.Unlogged || m.Behind() != other.Behind() || m.ID != other.ID
+	return m.Lost != other.Lost || m.Unlogged != other.Unlogged || m.Behind() != other.Behind() || m.stuck() != other.stuck() || m.ID != other.ID
 }
 
 func (m *Mark) place() Place { return Place{ID: m.ID, Offset: m.Offset} }

@@ -151,3 +151,47 @@ func TestDurableModeDoesNotGoByKeysAfterAConfirmedDeletion(t *testing.T) {
 		w.requireKept(written)
 	})
 }
+
+func TestASidecarThatMissedAFailoverDoesNotTakeARestartedMasterOnAHello(t *testing.T) {
+	t.Parallel()
+	for _, late := range []time.Duration{0, 100 * ms, second} {
+		underSeeds(t, 15, calm(3), second, func(w *world) {
+			old, absent := w.redises[0], w.sidecars[0]
+			each(w.redises, func(r *redis) { r.rewritable = true; r.save() })
+			absent.kill()
+			old.kill()
+			w.awaitNewMaster(old, 10*second)
+			w.run(15 * second)
+			master := w.master()
+			written := without(w.redises[1:], func(r *redis) bool { return r == master })[0].writes
+			each(w.sidecars[1:], (*sidecar).kill)
+			master.kill()
+			w.run(2 * second)
+			absent.reschedule()
+			w.run(late)
+			master.start()
+			each(w.sidecars[1:], (*sidecar).reschedule)
+			w.run(time.Minute)
+			w.requireKept(written)
+		})
+	}
+}
+
+// The last master's start-up settings name the first one, as in a StatefulSet.
+func TestReplicasDoNotCopyAFormerMasterThroughTheLastOne(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		former, last, replica := w.redises[0], w.redises[1], w.redises[2]
+		last.rewritable, replica.priority = false, 200
+		former.stop()
+		w.awaitNewMaster(former, 10*second)
+		w.run(5 * second)
+		written := replica.writes
+		each(w.sidecars[1:], (*sidecar).kill) // No failover comes in time.
+		last.kill()
+		former.start()
+		last.startEmpty()
+		w.run(6 * second)
+		each(w.sidecars[1:], (*sidecar).start)
+		w.awaitWhole(30*second, written)
+	})
+}

@@ -9,7 +9,7 @@ import (
 func TestASnapshotWithMoreKeysIsNotWipedForAFileThatMayBeOlder(t *testing.T) {
 	scenario(t, calm(3), func(w *world) {
 		master, replica := w.redises[0], w.redises[1]
-		replica.persistence, replica.logging = appendOnly, true
+		replica.turnLogOn()
 		w.run(2 * second)
 		each(w.redises[1:], (*redis).kill)
 		w.run(500 * ms)
@@ -84,13 +84,11 @@ func TestAReplicaThatCaughtUpUnseenIsNotWipedForAnOldSnapshot(t *testing.T) {
 		w.run(12 * second)
 		each(w.sidecars, (*sidecar).kill)
 		w.heal()
-		replica.persistence, replica.logging = appendOnly, true
+		replica.turnLogOn()
 		w.run(5 * second)
-		each(w.redises, (*redis).cutPower)
-		w.parks = true
-		each(w.redises, (*redis).start)
-		each(w.sidecars, (*sidecar).start)
-		w.run(time.Minute)
+		written := replica.writes
+		w.cutAllPowerAndStart()
+		w.requireOnSomeNode(written)
 		w.requireNoPromotion()
 		w.require(strings.Contains(w.sidecars[0].route.Hold, "failover --force"), "the reason is %q", w.sidecars[0].route.Hold)
 	})

@@ -1,0 +1,129 @@
+//go:build slow
+
+package restart
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"testing"
+	"time"
+
+	"mooring/internal/lab"
+)
+
+// newMixedSite has a master with no append-only file, which is prepared before it gets its one replica. That has one.
+func newMixedSite(t *testing.T, sidecars int, env lab.Env, prepare func(*lab.Redis)) *site {
+	t.Helper()
+	t.Parallel()
+	l := lab.New(t)
+	set := l.ReplicaSet(0, lab.RedisOptions{})
+	prepare(set.Nodes[0])
+	options := appendOnly
+	options.ReplicaOf = set.Nodes[0]
+	set.Nodes = append(set.Nodes, l.Redis(options))
+	set.WaitReplicated()
+	set.Nodes[0].Args = append(set.Nodes[0].Args, defaultSyncDelay...)
+	s := &site{lab: l, Fleet: set.Fleet(lab.FleetOptions{Env: lab.Env{"MOORING_DOWN_AFTER": downAfter.String()}.With(env)})}
+	s.waitForFiles(set.Nodes[1])
+	for range sidecars {
+		s.AddSidecar(lab.SidecarOptions{})
+	}
+	s.WaitReady()
+	s.write()
+	s.WaitReplicated()
+	return s
+}
+
+func jobs(command string, count int) []string {
+	args := []string{command}
+	for i := range count {
+		if args = append(args, fmt.Sprint("job:", i)); command == "MSET" {
+			args = append(args, "")
+		}
+	}
+	return args
+}
+
+func (s *site) cutPowerAndRestart() {
+	for _, sidecar := range s.Sidecars {
+		sidecar.Kill()
+	}
+	for _, node := range s.Nodes {
+		node.Kill()
+	}
+	for _, sidecar := range s.Sidecars {
+		sidecar.Restart()
+	}
+	for _, node := range s.Nodes {
+		node.Restart()
+	}
+}
+
+// expectKeptOn requires that the node keeps every write, for longer than a full sync takes to begin.
+func (s *site) expectKeptOn(node *lab.Redis) {
+	s.lab.Helper()
+	s.lab.Consistently("the writes to stay", 12*downAfter, func() error {
+		time.Sleep(100 * time.Millisecond)
+		if node.Info("persistence")["loading"] == "1" {
+			return nil
+		}
+		if got, _ := strconv.Atoi(node.Must("GET", "written").Text); got < s.written {
+			return fmt.Errorf("%s has %d of %d", node.Addr, got, s.written)
+		}
+		return nil
+	})
+}
+
+// waitForStore returns just after the sidecar has stored its marks, which it does every ten seconds.
+func (s *site) waitForStore(sidecar *lab.Sidecar) {
+	read := func() []byte {
+		text, err := os.ReadFile(filepath.Join(sidecar.StateDir, "state.json"))
+		s.lab.Check(err)
+		return text
+	}
+	before := read()
+	s.lab.Wait("a store", func() bool { return !bytes.Equal(before, read()) })
+}
+
+func TestOldSnapshotWithMoreKeysDoesNotBeatAReplicaThatKeptUp(t *testing.T) {
+	s := newMixedSite(t, 3, nil, func(master *lab.Redis) {
+		master.Must(jobs("MSET", 5)...)
+		master.Must("SAVE")
+	})
+	s.Sidecars[0].Client().Must(jobs("DEL", 5)...)
+	for _, sidecar := range s.Sidecars {
+		s.waitForStore(sidecar)
+	}
+	s.cutPowerAndRestart()
+	s.expectKeptOn(s.Nodes[1])
+}
+
+func TestReplicaThatTheFleetWaitsForIsDetached(t *testing.T) {
+	s := newMixedSite(t, 3, nil, func(*lab.Redis) {})
+	s.Nodes[0].Must("SAVE")
+	s.write()
+	client := s.Sidecars[0].Client()
+	client.Must(jobs("MSET", 100)...)
+	for _, sidecar := range s.Sidecars {
+		s.waitForMarks(sidecar, 101)
+	}
+	client.Must(jobs("DEL", 60)...)
+	s.WaitReplicated()
+	s.cutPowerAndRestart()
+	s.expectKeptOn(s.Nodes[1])
+}
+
+func TestSnapshotNewerThanTheStoredMarksDoesNotBeatAFileWithMoreKeys(t *testing.T) {
+	s := newMixedSite(t, 1, lab.Env{"MOORING_QUORUM": "1"}, func(*lab.Redis) {})
+	s.waitForStore(s.Sidecars[0])
+	s.write()
+	s.Nodes[0].Must("SAVE")
+	s.Sidecars[0].Client().Must(jobs("MSET", 100)...)
+	s.write()
+	s.WaitReplicated()
+	s.cutPowerAndRestart()
+	s.expectKeptOn(s.Nodes[1])
+}
