@@ -180,3 +180,22 @@ func (s *site) breakSnapshots(node *lab.Redis) {
 	node.Must("BGSAVE")
 	s.lab.Wait("the snapshot to fail", func() bool { return node.Info("persistence")["rdb_last_bgsave_status"] == "err" })
 }
+
+// waitForLag waits until the sidecar has stored that the node is so far behind.
+func (s *site) waitForLag(sidecar *lab.Sidecar, node *lab.Redis, lag time.Duration) {
+	type record struct {
+		Addr string
+		Mark struct {
+			Lag time.Duration `json:"lag_ns"`
+		}
+	}
+	s.lab.Wait(sidecar.Name+" to store the lag of "+node.Addr, func() bool {
+		text, err := os.ReadFile(filepath.Join(sidecar.StateDir, "state.json"))
+		s.lab.Check(err)
+		var state struct {
+			Masters []struct{ Memory struct{ Nodes []record } }
+		}
+		s.lab.Check(json.Unmarshal(text, &state))
+		return slices.ContainsFunc(state.Masters[0].Memory.Nodes, func(n record) bool { return n.Addr == node.Addr && n.Mark.Lag >= lag })
+	})
+}

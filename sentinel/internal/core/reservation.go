@@ -115,7 +115,8 @@ func shortfall(held lineage.Holding) string {
 
 // namesLeadTo reports whether the configured names now stand for a working
 // replica set around this node, and for nothing of the one that was known.
+// A node that the master was seen to leave behind is part of that one.
 func (g *group) namesLeadTo(n *node) bool {
-	return g.confirmations() == 0 && g.master.name == "" && n.feedsReplicas() &&
+	return g.confirmations() == 0 && g.master.name == "" && n.feedsReplicas() && !n.mark.Behind() &&
 		n.namedBySettings() && !g.master.namedBySettings() && !g.historySurvives()
 }
