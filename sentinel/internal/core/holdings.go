@@ -102,8 +102,15 @@ func (g *group) markNodes() {
 	}
 }
 
+// raceReplicas includes the forgotten ones, which go on falling behind.
 func (g *group) raceReplicas(elapsed time.Duration) {
-	for _, n := range g.replicas() {
+	racers := g.replicas()
+	for _, n := range g.nodes {
+		if n.forgotten && !n.member && n.mark.Line != "" {
+			racers = append(racers, n)
+		}
+	}
+	for _, n := range racers {
 		reached, before := lineage.OffLine, n.mark
 		if n.listing.Online && (!n.current() || !n.info.Syncing) {
 			reached = n.listing.Offset
