@@ -136,11 +136,21 @@ func (m *Mark) Merge(h *History, other Mark) bool {
 	before := *m
 	switch mine, theirs := m.age(h), other.age(h); {
 	case theirs > mine:
-		*m = other
+		*m, other = other, before
 	case theirs == mine && other.Lost:
 		m.Lost = true
 	}
+	m.keepArrears(h, &other)
 	return m.Differs(&before)
+}
+
+// keepArrears keeps what an earlier mark held against the node, unless that has met its
+// goal since. A sidecar that is new, or was away, has seen only the end of the lag.
+func (m *Mark) keepArrears(h *History, earlier *Mark) {
+	goal, known := h.rank(Place{ID: earlier.Line, Offset: earlier.Goal})
+	if reached, traced := h.rank(m.place()); known && earlier.stuck() && (!traced || reached < goal) {
+		m.Lag, m.Lost = max(m.Lag, earlier.Lag), m.Lost || earlier.Lost
+	}
 }
 
 func (m *Mark) age(h *History) int64 {

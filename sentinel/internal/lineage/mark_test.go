@@ -98,6 +98,20 @@ func TestTheMarkThatSawMoreOfTheMasterWins(t *testing.T) {
 	}
 }
 
+func TestANewcomersMarkDoesNotShortenALag(t *testing.T) {
+	var known, newcomers Mark
+	for second := range int64(60) {
+		known.Race(Place{ID: "now", Offset: 500 + second}, OffLine, time.Second)
+	}
+	newcomers.Race(Place{ID: "now", Offset: 600}, OffLine, time.Second)
+	for _, pair := range [][2]Mark{{known, newcomers}, {newcomers, known}} {
+		mark := pair[0]
+		if mark.Merge(&line, pair[1]); mark.Lag != known.Lag || mark.AsOf != newcomers.AsOf {
+			t.Errorf("%+v and %+v gave %+v", pair[0], pair[1], mark)
+		}
+	}
+}
+
 func TestAHistoryRemembersWhatCameBeforeItsOffsetsBeganAnew(t *testing.T) {
 	next := line.ContinuedBy(Place{ID: "restarted"}, OffLine)
 	if !next.Succeeds(&line) || line.Succeeds(&next) || next.Position(Place{ID: "now", Offset: 500}) != OffLine {

@@ -1,0 +1,36 @@
+//go:build slow
+
+package restart
+
+import (
+	"testing"
+
+	"mooring/internal/lab"
+)
+
+func TestReturningSidecarDoesNotMakeTheFleetForgetThatAReplicaIsFarBehind(t *testing.T) {
+	s := newSite(t, lab.FleetOptions{Replicas: 1, Redis: appendOnly})
+	master, stale, absent := s.Nodes[0], s.Nodes[1], s.Sidecars[0]
+	absent.Kill()
+	stale.Stop()
+	s.write()
+	for _, sidecar := range s.Live() {
+		s.waitForLag(sidecar, stale, 11*downAfter)
+	}
+
+	// It sees the master before its peers answer, and after they last did.
+	peers := s.Live()
+	for _, peer := range peers {
+		peer.Freeze()
+	}
+	absent.Restart()
+	s.waitForLag(absent, stale, downAfter)
+	master.Kill()
+	for _, peer := range peers {
+		peer.Thaw()
+	}
+	stale.Restart()
+	s.lab.ExpectNoPromotion(20*downAfter, stale)
+	master.Restart()
+	s.expectMaster(master)
+}
