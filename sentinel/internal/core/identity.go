@@ -84,7 +84,8 @@ func (g *group) setIdentity(n *node, identity identity) {
 		return
 	}
 	n.ownRunID = n.info.RunID
-	if never := n.info.Priority == 0; !n.info.Master && never != n.neverMaster {
+	// A master's INFO shows no priority. The set's own was fit to be promoted, whatever was last seen of it here.
+	if never := n.info.Priority == 0; (!n.info.Master || n == g.master) && never != n.neverMaster {
 		n.neverMaster = never
 		g.m.changed()
 	}
