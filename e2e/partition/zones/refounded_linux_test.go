@@ -1,6 +1,7 @@
 package zones
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -46,6 +47,33 @@ func TestNonVoterFollowsEveryFailoverOfANewFleet(t *testing.T) {
 
 func TestFormerFleetsEpochDoesNotPassToACutOffSidecar(t *testing.T) {
 	l, network, f := newFleet(t, 2, 3, lab.Env{"MOORING_DURABLE": "true"})
+	expectEpochsStayApart(t, l, network, f)
+}
+
+func TestEpochOfAFleetThatReplacedRedisSentinelsDoesNotPassToACutOffSidecar(t *testing.T) {
+	t.Parallel()
+	l := lab.New(t)
+	network := l.Network()
+	set := l.ReplicaSet(2, lab.RedisOptions{}, network.Places(3)...)
+	sentinel := l.RedisSentinel(lab.SentinelOptions{Master: set.Master(), DownAfter: downAfter, Place: network.Host().Place})
+	l.WaitWatching(sentinel.Endpoint, 2, 0)
+	f := set.Fleet(lab.FleetOptions{Env: lab.Env{"MOORING_DOWN_AFTER": downAfter.String()}})
+	for _, place := range network.Places(3) {
+		f.AddSidecar(lab.SidecarOptions{Place: place})
+	}
+	f.WaitVoters(4)
+	sentinel.Kill()
+	for _, s := range f.Sidecars {
+		l.Connect(s.Sentinel).Must("SENTINEL", "RESET", lab.MasterName)
+		s.WaitStatus("its peers", func(status lab.Status) bool { return status.Voters == 3 })
+	}
+	f.WaitReady()
+	expectEpochsStayApart(t, l, network, f)
+}
+
+// expectEpochsStayApart brings one of the voters back beside a later fleet's cut-off master.
+func expectEpochsStayApart(t *testing.T, l *lab.Lab, network *lab.Network, f *lab.Fleet) {
+	t.Helper()
 	for range 3 {
 		switchOver(t, f)
 	}
@@ -63,6 +91,14 @@ func TestFormerFleetsEpochDoesNotPassToACutOffSidecar(t *testing.T) {
 		theirs := away.Status()
 		met := func(peer lab.PeerStatus) bool { return peer.ID == theirs.ID }
 		return slices.ContainsFunc(status.Peers, met) && theirs.Master.Addr == old.Addr && status.Master.Addr == old.Addr
+	})
+	epoch := f.Sidecars[0].Status().ConfigEpoch
+	l.Consistently("the cut-off sidecar to stay in its own fleet's epochs", 3*time.Second, func() error {
+		if theirs := lonely.Status().ConfigEpoch; theirs > epoch {
+			return fmt.Errorf("it is in epoch %d, and the voters in %d", theirs, epoch)
+		}
+		time.Sleep(100 * time.Millisecond)
+		return nil
 	})
 	ledger.WaitProgress()
 	network.Heal()

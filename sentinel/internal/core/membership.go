@@ -21,6 +21,7 @@ func (g *group) tendRoster() {
 	g.pruneGone()
 	g.join()
 	g.forgetPeers()
+	g.inheritEpochs()
 }
 
 func (g *group) join() {

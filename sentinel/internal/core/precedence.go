@@ -7,6 +7,18 @@ import "fmt"
 // time comes back with the higher epoch and the older master. So between fleets
 // of different origin, the master whose history succeeds the other's stands.
 
+// inheritedOrigin is that of a fleet that no sidecar founded. It sorts after every other, and so gives way to one that is known.
+const inheritedOrigin = "inherited"
+
+// inheritEpochs gives an origin to a fleet that began among Redis Sentinels, once those are gone.
+func (g *group) inheritEpochs() {
+	if g.origin == "" && g.self.Stage == Voting && g.sure() && g.tally().sentinels == 0 {
+		g.origin = inheritedOrigin
+		g.m.changed()
+		g.broadcast()
+	}
+}
+
 // outdates reports whether the config in force succeeds a peer's, whatever their epochs.
 func (g *group) outdates(config *Config, named *node) bool {
 	if g.origin == "" || config.Origin == g.origin {
