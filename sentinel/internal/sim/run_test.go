@@ -124,7 +124,7 @@ func (w *world) whyOperator() string {
 	switch {
 	case last.retired, w.throne.node.retired:
 		return "the last master is gone"
-	case last.runID != w.newest.RunID && (!last.fromLog || surplus(w.written, last.writes) != nil || len(last.writes) == 0):
+	case last.runID != w.newest.RunID && (!last.fromLog || w.newestWiped || surplus(w.written, last.writes) != nil || len(last.writes) == 0):
 		return "the last master has no append-only file with its data"
 	case len(without(w.sidecars, func(s *sidecar) bool { return !s.retired })) >= w.quorum &&
 		slices.ContainsFunc(w.redises, func(r *redis) bool { return (r != last || r != w.throne.node) && r.up && r.isMaster() }):

@@ -103,6 +103,7 @@ func (r *redis) loseVolume() {
 	r.w.log(r.name, "LOSES ITS VOLUME")
 	discarded := r.onDisk()
 	r.snapshot, r.logged = dataset{}, nil
+	r.w.newestWiped = r.w.newestWiped || r == r.w.newestNode
 	r.w.excuse(discarded)
 }
 
