@@ -108,3 +108,40 @@ func expectEpochsStayApart(t *testing.T, l *lab.Lab, network *lab.Network, f *la
 		t.Errorf("the master is %s, want %s: %s", now.Addr, master.Addr, report)
 	}
 }
+
+func TestSidecarThatMissedTwoFailoversDoesNotUndoANewFleetsMaster(t *testing.T) {
+	l, network, f := newFleet(t, 2, 3, lab.Env{"MOORING_FORGET_AFTER": "20s"})
+	old, away := switchOver(t, f), f.Sidecars[0]
+	old.Must("SET", "k", "v")
+	away.Kill()
+	network.Isolate(old.Place, away.Place)
+	f.Sidecars = f.Sidecars[1:]
+	second := f.WaitNewMaster(old)
+	for _, node := range f.Nodes {
+		if node != old && node != second {
+			node.WaitFollows(second)
+		}
+	}
+	if output, code := f.Sidecars[0].Run("failover"); code != 0 {
+		t.Fatal(output)
+	}
+	master := f.WaitNewMaster(second)
+	for _, s := range f.Sidecars {
+		s.Stop()
+	}
+	f.Sidecars = nil
+	for _, place := range network.Places(3) {
+		f.AddSidecar(lab.SidecarOptions{Place: place})
+	}
+	f.WaitVoters(3)
+	ledger := l.Ledger(lab.LedgerOptions{Through: f.Proxies(), Clients: 2, Pause: 10 * time.Millisecond})
+	ledger.WaitProgress()
+
+	away.Restart()
+	network.Heal()
+	f.Sidecars = append(f.Sidecars, away)
+	now := f.WaitAgreed()
+	if report := ledger.Audit(now); now != master || report.Lost > 0 {
+		t.Errorf("the master is %s, want %s: %s", now.Addr, master.Addr, report)
+	}
+}

@@ -57,7 +57,7 @@ func (g *group) adopt(config Config, from *peer) {
 }
 
 // losesTo settles two masters of one epoch: a working master beats any other
-// node, and among equals the lower address wins.
+// node, then one that feeds most nodes, and among equals the lower address wins.
 func (g *group) losesTo(rival *node) bool {
 	working := func(n *node) bool { return n.current() && n.info.Master && n.identity != stranger }
 	judged := func(n *node) bool { return n.current() || n.down() }
@@ -69,6 +69,9 @@ func (g *group) losesTo(rival *node) bool {
 	}
 	if working(rival) && g.history.HasLeft(rival.info.ReplID) {
 		return false // Two fleets have used this epoch, and that is a former master.
+	}
+	if theirs := g.mostNodesAreIn(rival.info.ReplID); theirs != g.mostNodesAreIn(g.master.info.ReplID) {
+		return theirs
 	}
 	return rival.addr.less(g.master.addr)
 }

@@ -1,11 +1,16 @@
 package core
 
-import "fmt"
+import (
+	"fmt"
+
+	"mooring/sentinel/internal/lineage"
+)
 
 // Epochs order the configs of one fleet. When every sidecar has lost its state,
 // the next fleet counts from zero again, and a sidecar that was away all that
 // time comes back with the higher epoch and the older master. So between fleets
-// of different origin, the master whose history succeeds the other's stands.
+// of different origin, the master whose history succeeds the other's stands. A new
+// fleet's history is short. Where it cannot tell, a master that feeds most nodes stands.
 
 // inheritedOrigin is that of a fleet that no sidecar founded. It sorts after every other, and so gives way to one that is known.
 const inheritedOrigin = "inherited"
@@ -28,12 +33,24 @@ func (g *group) outdates(config *Config, named *node) bool {
 	if theirs.ID == "" && named != nil && named != g.master && named.current() && named.info.Master {
 		theirs.ID = named.info.ReplID // A hello names no history.
 	}
-	return g.history.Succeeds(&theirs)
+	return g.history.Succeeds(&theirs) || g.foreign(config) && g.displaces(&g.history, &theirs)
 }
 
 // outdatedBy is outdates, the other way round.
 func (g *group) outdatedBy(config *Config) bool {
-	return config.Origin != "" && config.Origin != g.origin && config.History.Succeeds(&g.history)
+	return config.Origin != "" && config.Origin != g.origin && config.History.Succeeds(&g.history) ||
+		g.foreign(config) && g.displaces(&config.History, &g.history)
+}
+
+// displaces reports whether most nodes are now in one history's stream, and the other knows nothing of that.
+func (g *group) displaces(h, other *lineage.History) bool {
+	return other.ID != "" && other.ID != h.ID && !other.HasLeft(h.ID) && g.mostNodesAreIn(h.ID)
+}
+
+func (g *group) mostNodesAreIn(replID string) bool {
+	members := g.members()
+	in := func(n *node) bool { return n.current() && n.info.ReplID == replID && (n.info.Master || n.info.LinkUp) }
+	return 2*count(members, in) > len(members)
 }
 
 // foreign reports whether a config's epoch is known to be another fleet's.
@@ -94,7 +111,7 @@ func (g *group) standFirm(config Config, from *peer) {
 		from.owed = true // Only its view tells whose epoch that is.
 		return
 	}
-	g.warnOnChange("outdated", fmt.Sprintf("%s names %s in epoch %d, but the master's data succeeds that node's, so the master stays",
+	g.warnOnChange("outdated", fmt.Sprintf("%s names %s in epoch %d, but that is an earlier fleet's master, so the master stays",
 		shortID(from.ID), config.Master, config.Epoch))
 	g.promise(config.Epoch)
 }

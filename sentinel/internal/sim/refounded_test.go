@@ -2,6 +2,7 @@ package sim
 
 import (
 	"testing"
+	"time"
 
 	"mooring/sentinel/internal/core"
 )
@@ -78,6 +79,36 @@ func TestAFormerFleetsEpochDoesNotPassToACutOffSidecar(t *testing.T) {
 				w.heal()
 				w.run(20 * second)
 				w.requireKept(written)
+			})
+		})
+	}
+}
+
+// The new fleet's history reaches back one master, and so does not place that of the sidecar.
+func TestASidecarThatMissedTwoFailoversDoesNotUndoANewFleetsMaster(t *testing.T) {
+	t.Parallel()
+	for name, switchovers := range map[string]int{"the same epoch": 0, "a higher epoch": 1} {
+		t.Run(name, func(t *testing.T) {
+			underSeeds(t, 10, calm(3), second, func(w *world) {
+				away, other := w.sidecars[0], w.sidecars[1]
+				for range switchovers {
+					w.switchOverBy(away)
+				}
+				old := w.master()
+				away.kill()
+				w.cutOff(false, &old.host, &away.host)
+				w.awaitSidesMaster(other, func(r *redis) bool { return r != old })
+				w.run(5 * second)
+				w.switchOverBy(other)
+				each(w.sidecars[1:], func(s *sidecar) { s.stop(); s.retired = true })
+				w.newFleet()
+				voters := w.startAnew(3)
+				w.run(2 * w.forgetAfter)
+				written := voters[0].lastMaster.writes
+				w.stalled = nil // What the former fleet had sent has timed out.
+				w.heal()
+				away.start()
+				w.awaitWhole(time.Minute, written)
 			})
 		})
 	}
