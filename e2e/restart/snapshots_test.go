@@ -127,3 +127,42 @@ func TestSnapshotNewerThanTheStoredMarksDoesNotBeatAFileWithMoreKeys(t *testing.
 	s.cutPowerAndRestart()
 	s.expectKeptOn(s.Nodes[1])
 }
+
+func TestSidecarThatStartsLastDoesNotEndTheGraceForANewerSnapshot(t *testing.T) {
+	s := newSite(t, lab.FleetOptions{Replicas: 1})
+	master, replica, last := s.Nodes[0], s.Nodes[1], s.Sidecars[2]
+	master.Must("SAVE")
+	s.write()
+	s.Sidecars[0].Client().Must(jobs("MSET", 100)...)
+	s.WaitReplicated()
+	replica.Must("SAVE")
+	for _, sidecar := range s.Sidecars {
+		s.waitForMarks(sidecar, 101)
+	}
+
+	// The marks of the one that starts last are the newest.
+	for _, sidecar := range s.Sidecars[:2] {
+		sidecar.Kill()
+	}
+	master.Must("PUBLISH", "moves", "the offset")
+	s.waitForStore(last)
+	last.Kill()
+	master.Kill()
+	replica.Kill()
+
+	master.Args = append(master.Args, defaultSyncDelay...)
+	master.Restart()
+	for _, sidecar := range s.Sidecars[:2] {
+		sidecar.Restart()
+	}
+	for _, sidecar := range s.Live() {
+		sidecar.WaitLog("to come back")
+	}
+	// It hears from its peers a moment before it hears from the master.
+	master.Must("CLIENT", "PAUSE", "500")
+	last.Restart()
+	s.lab.Wait("the pause to end", master.IsMaster)
+	time.Sleep(downAfter)
+	replica.Restart()
+	s.expectMaster(replica)
+}

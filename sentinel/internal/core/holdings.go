@@ -102,6 +102,18 @@ func (g *group) markNodes() {
 	}
 }
 
+// mergeMark takes a peer's mark. That may be from before the node restarted, so
+// what the node has come back with is held against it anew, before any choice.
+func (n *node) mergeMark(theirs lineage.Mark) {
+	before := n.mark
+	if n.mark.Merge(&n.g.history, theirs) {
+		n.g.m.changed()
+	}
+	if n.mark != before && !n.knownProcess() && !n.info.LinkUp {
+		n.markedAt = 0
+	}
+}
+
 // raceReplicas includes the forgotten ones, which go on falling behind.
 func (g *group) raceReplicas(elapsed time.Duration) {
 	racers := g.replicas()

@@ -173,9 +173,7 @@ func (g *group) mergeNode(record NodeRecord) {
 	if n.name == "" && record.Name != "" && !m.lookUp(record.Name).shared && !slices.ContainsFunc(g.nodes, named) {
 		n.name = record.Name
 	}
-	if n.mark.Merge(&g.history, record.Mark) {
-		m.changed()
-	}
+	n.mergeMark(record.Mark)
 	if !n.current() {
 		n.neverMaster = record.NeverMaster && (n.neverMaster || n.syncedRunID == "")
 	}

@@ -357,3 +357,25 @@ func TestAReplicaThatLostItsDataMayHaveCopiedMoreSince(t *testing.T) {
 		w.require(strings.Contains(w.sidecars[0].route.Hold, "failover --force"), "the reason is %q", w.sidecars[0].route.Hold)
 	})
 }
+
+// The stored marks differ in age, and the newest may come from a sidecar that has yet to see the master.
+func TestSidecarsThatStartInTurnGiveANewerSnapshotTheGrace(t *testing.T) {
+	t.Parallel()
+	underSeeds(t, 10, calm(3), second, func(w *world) {
+		master, replicas := w.redises[0], w.redises[1:]
+		master.save()
+		w.run(20*second + w.upTo(10*second))
+		each(replicas, (*redis).save)
+		written := replicas[0].writes
+		each(w.sidecars, (*sidecar).kill)
+		each(w.redises, (*redis).kill)
+		master.start()
+		for _, s := range w.sidecars {
+			w.run(w.upTo(2 * second))
+			s.start()
+		}
+		w.run(3 * second)
+		each(replicas, (*redis).start)
+		w.awaitWhole(30*second, written)
+	})
+}
