@@ -4,7 +4,10 @@ package restart
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"testing"
+	"time"
 
 	"mooring/internal/lab"
 )
@@ -101,4 +104,40 @@ func TestSidecarThatMissedAFailoverDoesNotTakeARestartedMasterOnAHello(t *testin
 		sidecar.Restart()
 	}
 	s.expectKeptOn(replica)
+}
+
+// A node that restarts from a snapshot has the IDs of a promoted replica, and an empty node gives it a replica.
+func TestSnapshotThatNoSidecarRemembersIsNotTakenForAPromotedReplica(t *testing.T) {
+	s := newSite(t, lab.FleetOptions{Redis: lab.RedisOptions{Config: []string{"save 3600 1"}}})
+	stale := s.Nodes[0]
+	config := filepath.Join(stale.Dir, "redis.conf")
+	asMaster, err := os.ReadFile(config)
+	s.lab.Check(err)
+	stale.Kill()
+	master := s.WaitNewMaster(stale)
+	stale.Restart()
+	s.WaitReady()
+	other := s.Nodes[1]
+	if other == master {
+		other = s.Nodes[2]
+	}
+	s.Sidecars[0].Client().Must("SET", "session", "", "EX", "3") // Its expiry moves the offset at the next start.
+	s.WaitReplicated()
+	stale.Stop()
+	s.lab.Check(os.WriteFile(config, asMaster, 0o600)) // as where CONFIG REWRITE does not last
+
+	s.stopSidecars()
+	s.replaceSidecars()
+	s.WaitReady()
+	s.write()
+
+	master.Stop()
+	other.Kill()
+	stale.Args = append(stale.Args, defaultSyncDelay...)
+	stale.Restart()
+	other.RestartEmpty()
+	s.lab.Wait("the empty node to attach", func() bool { return stale.Info("replication")["connected_slaves"] == "1" })
+	time.Sleep(2 * downAfter)
+	master.Restart()
+	s.expectMaster(master)
 }

@@ -87,7 +87,7 @@ func Assess(h *History, r Report, m *Mark, c Circumstances) Holding {
 		return Holding{}
 	case traced:
 		held.Source, held.Grade, held.Least, held.Most = Stream, Intact, rank, rank
-		if c.Promoted {
+		if c.Promoted && !c.Unwatched { // One that nobody saw with the master may as well be back from a snapshot.
 			held.Most = everything
 		}
 	case r.Keys == 0 && (!c.Unbroken || h.ID != "" || r.ID == ""):

@@ -195,3 +195,35 @@ func TestReplicasDoNotCopyAFormerMasterThroughTheLastOne(t *testing.T) {
 		w.awaitWhole(30*second, written)
 	})
 }
+
+// A node that restarts from a snapshot has the IDs of a promoted replica, and an empty node gives it a replica.
+func TestASnapshotThatNoSidecarRemembersIsNotTakenForAPromotedReplica(t *testing.T) {
+	scenario(t, calm(3), func(w *world) {
+		stale := w.redises[0]
+		each(w.redises, func(r *redis) { r.rewritable = false })
+		stale.kill()
+		w.awaitNewMaster(stale, 10*second)
+		stale.start()
+		w.await(30*second, "at rest", w.unrest)
+		w.run(5 * second)
+		stale.stop()
+		master, other := w.master(), w.redises[1]
+		if other == master {
+			other = w.redises[2]
+		}
+		w.run(5 * second)
+		each(w.sidecars, (*sidecar).kill)
+		w.newFleet()
+		w.startAnew(3)
+		w.run(time.Minute)
+
+		written := master.writes
+		master.stop()
+		other.kill()
+		stale.start()
+		stale.offset++ // A key has expired.
+		other.startEmpty()
+		master.start()
+		w.awaitWhole(40*second, written)
+	})
+}
