@@ -11,8 +11,9 @@ import (
 func TestReturningSidecarDoesNotMakeTheFleetForgetThatAReplicaIsFarBehind(t *testing.T) {
 	s := newSite(t, lab.FleetOptions{Replicas: 1, Redis: appendOnly})
 	master, stale, absent := s.Nodes[0], s.Nodes[1], s.Sidecars[0]
+	s.waitForStore(absent) // So it knows, as a rule, all that the replica got.
+	stale.Kill()
 	absent.Kill()
-	stale.Stop()
 	s.write()
 	for _, sidecar := range s.Live() {
 		s.waitForLag(sidecar, stale, 11*downAfter)

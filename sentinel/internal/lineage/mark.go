@@ -144,10 +144,10 @@ func (m *Mark) Merge(h *History, other Mark) bool {
 	return m.Differs(&before)
 }
 
-// keepArrears keeps what an earlier mark held against the node, unless that has met its
-// goal since. A sidecar that is new, or was away, has seen only the end of the lag.
+// keepArrears keeps what an earlier mark held against the node, unless that has been fed
+// since. A sidecar that is new, or was away, has seen only the end of the lag.
 func (m *Mark) keepArrears(h *History, earlier *Mark) {
-	goal, known := h.rank(Place{ID: earlier.Line, Offset: earlier.Goal})
+	goal, known := h.rank(Place{ID: earlier.Line, Offset: max(earlier.Goal, earlier.Limit)}) // It may have stopped right at its goal.
 	if reached, traced := h.rank(m.place()); known && earlier.stuck() && (!traced || reached < goal) {
 		m.Lag, m.Lost = max(m.Lag, earlier.Lag), m.Lost || earlier.Lost
 	}

@@ -112,6 +112,19 @@ func TestANewcomersMarkDoesNotShortenALag(t *testing.T) {
 	}
 }
 
+func TestAReplicaThatStoppedRightAtItsGoalKeepsItsLag(t *testing.T) {
+	var known Mark
+	known.Race(Place{ID: "now", Offset: 500}, 500, time.Second)
+	returning := known
+	for second := range int64(60) {
+		known.Race(Place{ID: "now", Offset: 501 + second}, OffLine, time.Second)
+	}
+	returning.Race(Place{ID: "now", Offset: 600}, OffLine, time.Second)
+	if returning.Merge(&line, known); returning.Lag != known.Lag {
+		t.Errorf("its lag is %s, want %s", returning.Lag, known.Lag)
+	}
+}
+
 func TestAHistoryRemembersWhatCameBeforeItsOffsetsBeganAnew(t *testing.T) {
 	next := line.ContinuedBy(Place{ID: "restarted"}, OffLine)
 	if !next.Succeeds(&line) || line.Succeeds(&next) || next.Position(Place{ID: "now", Offset: 500}) != OffLine {
