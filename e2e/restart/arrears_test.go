@@ -35,3 +35,37 @@ func TestReturningSidecarDoesNotMakeTheFleetForgetThatAReplicaIsFarBehind(t *tes
 	master.Restart()
 	s.expectMaster(master)
 }
+
+func TestReturningSidecarDoesNotMakeTheFleetForgetHowFarAReplicaCame(t *testing.T) {
+	s := newMixedSite(t, 3, nil, func(*lab.Redis) {})
+	master, replica, absent := s.Nodes[0], s.Nodes[1], s.Sidecars[0]
+	s.waitForMarks(absent, 1)
+	absent.Kill()
+	s.write()
+	master.Must("SAVE")
+	s.write()
+	s.WaitReplicated()
+	peers := s.Live()
+	for _, peer := range peers {
+		s.waitForStore(peer)
+	}
+	replica.Stop()
+	for _, peer := range peers {
+		s.waitForLag(peer, replica, 3*downAfter)
+	}
+
+	// It sees the master before its peers answer, and after they last did.
+	for _, peer := range peers {
+		peer.Freeze()
+	}
+	absent.Restart()
+	s.waitForLag(absent, replica, downAfter)
+	master.Kill()
+	for _, peer := range peers {
+		peer.Thaw()
+	}
+	s.waitMasterDown()
+	replica.Restart()
+	master.Restart()
+	s.expectKeptOn(replica)
+}

@@ -140,8 +140,19 @@ func (m *Mark) Merge(h *History, other Mark) bool {
 	case theirs == mine && other.Lost:
 		m.Lost = true
 	}
+	m.keepReach(h, &other)
 	m.keepArrears(h, &other)
 	return m.Differs(&before)
+}
+
+// keepReach keeps how far an earlier mark saw the node come, unless that has lost data
+// since. A sidecar that is new, or was away, may have seen the master later and not the node.
+func (m *Mark) keepReach(h *History, earlier *Mark) {
+	further, known := h.rank(earlier.place())
+	if reached, traced := h.rank(m.place()); known && !m.Lost && (!traced || reached < further) {
+		m.ID, m.Offset, m.Keys, m.Saved = earlier.ID, earlier.Offset, earlier.Keys, earlier.Saved
+		m.Unlogged = m.Unlogged || earlier.Unlogged
+	}
 }
 
 // keepArrears keeps what an earlier mark held against the node, unless that has been fed

@@ -125,6 +125,19 @@ func TestAReplicaThatStoppedRightAtItsGoalKeepsItsLag(t *testing.T) {
 	}
 }
 
+func TestAMarkThatMissedTheNodeDoesNotShortenItsReach(t *testing.T) {
+	known := inStep(500)
+	for _, missed := range []Mark{{}, inStep(200)} {
+		missed.Race(Place{ID: "now", Offset: 600}, OffLine, time.Second)
+		for _, pair := range [][2]Mark{{known, missed}, {missed, known}} {
+			mark := pair[0]
+			if mark.Merge(&line, pair[1]); mark.place() != known.place() || mark.AsOf != missed.AsOf {
+				t.Errorf("%+v and %+v gave %+v", pair[0], pair[1], mark)
+			}
+		}
+	}
+}
+
 func TestAHistoryRemembersWhatCameBeforeItsOffsetsBeganAnew(t *testing.T) {
 	next := line.ContinuedBy(Place{ID: "restarted"}, OffLine)
 	if !next.Succeeds(&line) || line.Succeeds(&next) || next.Position(Place{ID: "now", Offset: 500}) != OffLine {
