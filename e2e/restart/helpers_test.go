@@ -57,30 +57,48 @@ func (s *site) waitForFiles(node *lab.Redis) {
 	})
 }
 
-// waitForMarks waits until the sidecar has stored that it saw each node's files whole, with that many keys. It distrusts any other after a restart.
-func (s *site) waitForMarks(sidecar *lab.Sidecar, keys int) {
-	type record struct {
-		Mark struct {
-			ID       string
-			Keys     int
-			Unlogged bool
-		}
+// storedNode is what a sidecar has stored of a node.
+type storedNode struct {
+	Addr string
+	Mark struct {
+		ID       string
+		Keys     int
+		Unlogged bool
+		Lag      time.Duration `json:"lag_ns"`
 	}
-	logging := s.Nodes[0].Info("persistence")["aof_enabled"] == "1"
-	s.lab.Eventually(sidecar.Name+" to store what the nodes hold", func() error {
+}
+
+// waitForStored waits until what the sidecar has stored of the nodes passes the check.
+func (s *site) waitForStored(sidecar *lab.Sidecar, what string, passes func([]storedNode) bool) {
+	s.lab.Eventually(sidecar.Name+" to store "+what, func() error {
 		text, err := os.ReadFile(filepath.Join(sidecar.StateDir, "state.json"))
 		if err != nil {
 			return err
 		}
 		var state struct {
-			Masters []struct{ Memory struct{ Nodes []record } }
+			Masters []struct{ Memory struct{ Nodes []storedNode } }
 		}
 		s.lab.Check(json.Unmarshal(text, &state))
-		nodes := state.Masters[0].Memory.Nodes
-		if len(nodes) < len(s.Nodes) || slices.ContainsFunc(nodes, func(n record) bool { return n.Mark.ID == "" || n.Mark.Keys < keys || logging && n.Mark.Unlogged }) {
+		if nodes := state.Masters[0].Memory.Nodes; !passes(nodes) {
 			return fmt.Errorf("it has %+v", nodes)
 		}
 		return nil
+	})
+}
+
+// waitForMarks waits until the sidecar has stored that it saw each node's files whole, with that many keys. It distrusts any other after a restart.
+func (s *site) waitForMarks(sidecar *lab.Sidecar, keys int) {
+	logging := s.Nodes[0].Info("persistence")["aof_enabled"] == "1"
+	lacking := func(n storedNode) bool { return n.Mark.ID == "" || n.Mark.Keys < keys || logging && n.Mark.Unlogged }
+	s.waitForStored(sidecar, "what the nodes hold", func(nodes []storedNode) bool {
+		return len(nodes) >= len(s.Nodes) && !slices.ContainsFunc(nodes, lacking)
+	})
+}
+
+// waitForLag waits until the sidecar has stored that the node is so far behind.
+func (s *site) waitForLag(sidecar *lab.Sidecar, node *lab.Redis, lag time.Duration) {
+	s.waitForStored(sidecar, "the lag of "+node.Addr, func(nodes []storedNode) bool {
+		return slices.ContainsFunc(nodes, func(n storedNode) bool { return n.Addr == node.Addr && n.Mark.Lag >= lag })
 	})
 }
 
@@ -179,23 +197,4 @@ func (s *site) breakSnapshots(node *lab.Redis) {
 	node.Must("CONFIG", "SET", "save", "3600 1")
 	node.Must("BGSAVE")
 	s.lab.Wait("the snapshot to fail", func() bool { return node.Info("persistence")["rdb_last_bgsave_status"] == "err" })
-}
-
-// waitForLag waits until the sidecar has stored that the node is so far behind.
-func (s *site) waitForLag(sidecar *lab.Sidecar, node *lab.Redis, lag time.Duration) {
-	type record struct {
-		Addr string
-		Mark struct {
-			Lag time.Duration `json:"lag_ns"`
-		}
-	}
-	s.lab.Wait(sidecar.Name+" to store the lag of "+node.Addr, func() bool {
-		text, err := os.ReadFile(filepath.Join(sidecar.StateDir, "state.json"))
-		s.lab.Check(err)
-		var state struct {
-			Masters []struct{ Memory struct{ Nodes []record } }
-		}
-		s.lab.Check(json.Unmarshal(text, &state))
-		return slices.ContainsFunc(state.Masters[0].Memory.Nodes, func(n record) bool { return n.Addr == node.Addr && n.Mark.Lag >= lag })
-	})
 }
