@@ -145,3 +145,30 @@ func TestSidecarThatMissedTwoFailoversDoesNotUndoANewFleetsMaster(t *testing.T) 
 		t.Errorf("the master is %s, want %s: %s", now.Addr, master.Addr, report)
 	}
 }
+
+func TestNewcomerBesideMostNodesDoesNotUndoTheVotersMaster(t *testing.T) {
+	t.Parallel()
+	l := lab.New(t)
+	network := l.Network()
+	f := l.Fleet(lab.FleetOptions{
+		Redis: lab.RedisOptions{Config: []string{"appendonly yes"}}, RedisPlaces: network.Places(3), SidecarPlaces: network.Places(3),
+		Env: lab.Env{"MOORING_DOWN_AFTER": "3s"}, // The cut ends within the grace, so the newcomer founds no fleet.
+	})
+	old, replica, place := f.Nodes[0], f.Nodes[1], network.Host().Place
+	f.Sidecars[0].Client().Must("SET", "k", "v")
+	network.Isolate(old.Place, replica.Place, place)
+	master := f.WaitNewMaster(old)
+	ledger := l.Ledger(lab.LedgerOptions{Through: f.Proxies(), Clients: 2, Pause: 10 * time.Millisecond})
+	ledger.WaitProgress()
+
+	old.Restart()
+	replica.Restart()
+	replica.WaitFollows(old)
+	f.AddSidecar(lab.SidecarOptions{Place: place}).WaitMaster(old)
+	f.Sidecars[3].Client().Must("GET", "k")
+	network.Heal()
+	now := f.WaitAgreed()
+	if report := ledger.Audit(now); now != master || report.Lost > 0 {
+		t.Errorf("the master is %s, want %s: %s", now.Addr, master.Addr, report)
+	}
+}

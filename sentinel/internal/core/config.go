@@ -16,7 +16,7 @@ const (
 
 // adopt takes a config that a confirmed peer has named, if it beats ours.
 func (g *group) adopt(config Config, from *peer) {
-	later := g.master != nil && g.outdatedBy(&config)
+	later := g.master != nil && g.outdatedBy(&config, from)
 	if config.Master.IsZero() || g.master != nil && config.Epoch < g.epoch && !later {
 		return
 	}
@@ -28,7 +28,7 @@ func (g *group) adopt(config Config, from *peer) {
 	case later && config.Epoch < g.epoch:
 		config.Origin = g.origin // It keeps its epoch, which is not one of that fleet's.
 	case g.master == nil, later:
-	case g.outdates(&config, named):
+	case g.outdates(&config, named, from):
 		g.standFirm(config, from)
 		return
 	case config.Epoch > g.epoch && named == g.master && g.foreign(&config) && !g.informed():

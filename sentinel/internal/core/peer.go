@@ -43,6 +43,8 @@ type peer struct {
 	trouble string
 	// unwritable is set while it says that its disk fails.
 	unwritable bool
+	// sure is set if it was so in its last view, whether that was asked for or not.
+	sure bool
 
 	seesDown bool
 	vote     Vote

@@ -114,6 +114,7 @@ func (g *group) merge(from *peer, view View) {
 	g.promise(view.Promised)
 	g.mergeRoster(from, view.Roster)
 	from.view.Quorum, from.view.DownAfter, from.unwritable = view.Quorum, view.DownAfter, view.Unwritable
+	from.sure = !view.Lapsed
 	g.followNewFleet(from, &view)
 	g.adopt(view.Config, from)
 	if g.master == nil || view.Config.Epoch != g.epoch || g.masterOf(&view.Config) != g.master {

@@ -113,3 +113,22 @@ func TestASidecarThatMissedTwoFailoversDoesNotUndoANewFleetsMaster(t *testing.T)
 		})
 	}
 }
+
+// The former master has a new replication ID, so neither history succeeds the other.
+func TestANewcomerBesideMostNodesDoesNotUndoTheVotersMaster(t *testing.T) {
+	t.Parallel()
+	underSeeds(t, 10, logging(calm(3)), second, func(w *world) {
+		old, voter, newcomer := w.redises[0], w.sidecars[0], w.addSidecar(w.seeds()...)
+		w.cutOff(false, &old.host, &w.redises[1].host, &newcomer.host)
+		w.awaitSidesMaster(voter, func(r *redis) bool { return r != old })
+		w.run(5 * second)
+		old.stop()
+		old.start()
+		w.run(8 * second)
+		newcomer.start()
+		w.await(8*second, "serving", func() string { return newcomer.route.Hold })
+		written := voter.lastMaster.writes
+		w.heal()
+		w.awaitWhole(time.Minute, written)
+	})
+}
