@@ -10,7 +10,7 @@ import (
 // source of --help and of docs/settings.md: group starts a section, unset
 // describes a default that is no plain value, and example is shown in errors.
 type Settings struct {
-	Redis            Nodes         `group:"The replica set" env:"REDIS" secret:"true" unset:"required without MOORING_SENTINELS" example:"redis-0:6379,redis-1:6379" help:"Any of the Redis nodes, master or not: host:port or redis[s]://[user:password@]host:port, comma separated."`
+	Redis            Nodes         `group:"The replica set" env:"REDIS" secret:"true" unset:"required without MOORING_SENTINELS" example:"redis-0:6379,redis-1:6379" help:"The Redis nodes, master or not. One is enough, and all by name is safest: host:port or redis[s]://[user:password@]host:port, comma separated."`
 	Sentinels        SentinelNodes `env:"SENTINELS" secret:"true" unset:"none" example:"redis:26379" help:"Existing Sentinels to follow without a vote, instead of MOORING_REDIS and in its form. A name may resolve to many addresses."`
 	MasterName       string        `env:"MASTER_NAME" envDefault:"mymaster" help:"The name of the replica set, the same on every sidecar."`
 	Quorum           int           `env:"QUORUM" envDefault:"2" help:"Voters that must see the master down. A failover also needs a majority of all voters."`
