@@ -196,3 +196,25 @@ func TestEverythingStopsAsTheManualSaysAndStartsInAnotherOrder(t *testing.T) {
 		s.WaitReady()
 	}
 }
+
+func TestNewSidecarsDoNotBelieveAFileFromBeforeAFullSync(t *testing.T) {
+	s := newSite(t, lab.FleetOptions{Replicas: 1, Redis: appendOnly})
+	former, heir := s.Nodes[0], s.Nodes[1]
+	heir.Stop()
+	s.write()
+	heir.Args = append(heir.Args, "--rdb-key-save-delay", "60000000") // Its rewrite outlasts the test.
+	heir.Restart()
+	s.WaitReady()
+	s.expectOutput(s.Sidecars[0], "failover", heir.Addr)
+	s.expectMaster(heir)
+
+	s.stopSidecars()
+	s.replaceSidecars()
+	s.WaitReady()
+	s.write()
+	s.WaitReplicated()
+	heir.Args = append(heir.Args, defaultSyncDelay...)
+	heir.Restart()
+	s.write()
+	s.expectMaster(former)
+}

@@ -88,8 +88,7 @@ func (m *Mark) Observe(h *History, r Report, restarted bool) {
 	if before, known := h.rank(m.place()); restarted && known && now < before && (!m.Saved || r.Keys != m.Keys) {
 		m.Lost = true
 	}
-	// After a full sync, the file on disk is the former one until the rewrite ends.
-	m.Unlogged = !r.Logging || r.Rewriting && (m.Unlogged || m.Lost || m.Behind())
+	m.Unlogged = m.unlogged(r) || r.Rewriting && (m.Lost || m.Behind())
 	// Equal ranks prove nothing once the master has left the stream: they no longer tell its offsets apart.
 	if age := m.age(h); age != nothing && (now > age || r.ID == m.Line && r.Offset >= m.AsOf) {
 		m.CatchUp()
@@ -100,10 +99,16 @@ func (m *Mark) Observe(h *History, r Report, restarted bool) {
 	}
 }
 
+// unlogged reports whether no file may have the node's data. After a full sync, the one on disk
+// is the former one until the rewrite ends, and a rewrite that began unseen may be such a one.
+func (m *Mark) unlogged(r Report) bool {
+	return !r.Logging || r.Rewriting && (m.Unlogged || m.ID == "")
+}
+
 // Lead takes a report of the master's own.
 func (m *Mark) Lead(r Report) {
 	*m = Mark{
-		ID: r.ID, Offset: r.Offset, Keys: r.Keys, Saved: r.Saved, Unlogged: !r.Logging || r.Rewriting && m.Unlogged,
+		ID: r.ID, Offset: r.Offset, Keys: r.Keys, Saved: r.Saved, Unlogged: m.unlogged(r),
 		Line: r.ID, AsOf: r.Offset, Goal: r.Offset,
 	}
 }

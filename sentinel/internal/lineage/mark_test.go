@@ -79,6 +79,18 @@ func TestAFileDoesNotCountUntilItHasBeenRewrittenAfterAFullSync(t *testing.T) {
 	}
 }
 
+func TestAFileDoesNotCountDuringARewriteThatBeganUnseen(t *testing.T) {
+	var mark Mark
+	master := at("now", 600)
+	master.Logging = true
+	for _, step := range []struct{ rewriting, unlogged bool }{{true, true}, {true, true}, {false, false}, {true, false}} {
+		master.Rewriting = step.rewriting
+		if mark.Lead(master); mark.Unlogged != step.unlogged {
+			t.Fatalf("%+v: the mark is %+v", step, mark)
+		}
+	}
+}
+
 func TestTheMarkThatSawMoreOfTheMasterWins(t *testing.T) {
 	behind, lost, ofFormer := inStep(600), inStep(500), Mark{ID: "former", Offset: 900, Line: "former", AsOf: 900}
 	behind.Lag, lost.Lost = time.Minute, true
