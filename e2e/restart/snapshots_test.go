@@ -4,10 +4,13 @@ package restart
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"strconv"
+	"syscall"
 	"testing"
 	"time"
 
@@ -70,7 +73,12 @@ func (s *site) expectKeptOn(node *lab.Redis) {
 		if node.Info("persistence")["loading"] == "1" {
 			return nil
 		}
-		if got, _ := strconv.Atoi(node.Must("GET", "written").Text); got < s.written {
+		reply, err := node.Try("GET", "written")
+		if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) {
+			return nil // A change of its role closes the connections.
+		}
+		s.lab.Check(err)
+		if got, _ := strconv.Atoi(reply.Text); got < s.written {
 			return fmt.Errorf("%s has %d of %d", node.Addr, got, s.written)
 		}
 		return nil
