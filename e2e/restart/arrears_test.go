@@ -130,3 +130,41 @@ func TestReturningSidecarDoesNotMakeTheFleetForgetHowFarAReplicaCame(t *testing.
 	master.Restart()
 	s.expectKeptOn(replica)
 }
+
+func TestReturningSidecarDoesNotMakeTheFleetForgetThatAReplicaIsSlow(t *testing.T) {
+	s := newSite(t, lab.FleetOptions{Replicas: 1, Redis: appendOnly})
+	master, slow, absent := s.Nodes[0], s.Nodes[1], s.Sidecars[0]
+	absent.Kill()
+	peers := s.Live()
+
+	// It gets through the start of its arrears, and no further.
+	slow.Freeze()
+	for _, peer := range peers {
+		s.waitForLag(peer, slow, 3*downAfter)
+	}
+	master.Must("DEBUG", "REPLICATE", "CLIENT", "PAUSE", "600000", "WRITE")
+	s.write()
+	for _, peer := range peers {
+		s.waitForLag(peer, slow, 11*downAfter)
+	}
+	slow.Thaw()
+	for _, peer := range peers {
+		s.waitForMark(peer, slow, "meet a goal", func(m storedMark) bool { return m.Took > 10*downAfter })
+	}
+
+	// It sees the master before its peers answer, and after they last did.
+	for _, peer := range peers {
+		peer.Freeze()
+	}
+	absent.Restart()
+	s.waitForLag(absent, slow, downAfter)
+	master.Kill()
+	for _, peer := range peers {
+		peer.Thaw()
+	}
+	s.lab.ExpectNoPromotion(20*downAfter, slow)
+	slow.Must("CLIENT", "UNPAUSE")
+	master.Restart()
+	s.WaitAgreed()
+	s.write()
+}

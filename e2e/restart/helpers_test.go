@@ -60,12 +60,15 @@ func (s *site) waitForFiles(node *lab.Redis) {
 // storedNode is what a sidecar has stored of a node.
 type storedNode struct {
 	Addr string
-	Mark struct {
-		ID       string
-		Keys     int
-		Unlogged bool
-		Lag      time.Duration `json:"lag_ns"`
-	}
+	Mark storedMark
+}
+
+type storedMark struct {
+	ID             string
+	Keys           int
+	Unlogged, Lost bool
+	Lag            time.Duration `json:"lag_ns"`
+	Took           time.Duration `json:"took_ns"`
 }
 
 // waitForStored waits until what the sidecar has stored of the nodes passes the check.
@@ -95,11 +98,15 @@ func (s *site) waitForMarks(sidecar *lab.Sidecar, keys int) {
 	})
 }
 
+func (s *site) waitForMark(sidecar *lab.Sidecar, node *lab.Redis, what string, passes func(storedMark) bool) {
+	s.waitForStored(sidecar, "that it saw "+node.Addr+" "+what, func(nodes []storedNode) bool {
+		return slices.ContainsFunc(nodes, func(n storedNode) bool { return n.Addr == node.Addr && passes(n.Mark) })
+	})
+}
+
 // waitForLag waits until the sidecar has stored that the node is so far behind.
 func (s *site) waitForLag(sidecar *lab.Sidecar, node *lab.Redis, lag time.Duration) {
-	s.waitForStored(sidecar, "the lag of "+node.Addr, func(nodes []storedNode) bool {
-		return slices.ContainsFunc(nodes, func(n storedNode) bool { return n.Addr == node.Addr && n.Mark.Lag >= lag })
-	})
+	s.waitForMark(sidecar, node, "lag", func(m storedMark) bool { return m.Lag >= lag })
 }
 
 // write requires that every live sidecar serves writes, on top of all earlier ones.

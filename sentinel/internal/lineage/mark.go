@@ -164,8 +164,8 @@ func (m *Mark) keepReach(h *History, earlier *Mark) {
 // since. A sidecar that is new, or was away, has seen only the end of the lag.
 func (m *Mark) keepArrears(h *History, earlier *Mark) {
 	goal, known := h.rank(Place{ID: earlier.Line, Offset: max(earlier.Goal, earlier.Limit)}) // It may have stopped right at its goal.
-	if reached, traced := h.rank(m.place()); known && earlier.stuck() && (!traced || reached < goal) {
-		m.Lag, m.Lost = max(m.Lag, earlier.Lag), m.Lost || earlier.Lost
+	if reached, traced := h.rank(m.place()); known && earlier.Behind() && (!traced || reached < goal) {
+		m.Lag, m.Took, m.Lost = max(m.Lag, earlier.Lag), max(m.Took, earlier.Took), m.Lost || earlier.Lost
 	}
 }
 

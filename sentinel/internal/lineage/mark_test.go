@@ -124,6 +124,20 @@ func TestANewcomersMarkDoesNotShortenALag(t *testing.T) {
 	}
 }
 
+func TestANewcomersMarkDoesNotShortenASteadyLag(t *testing.T) {
+	known := inStep(500)
+	for second := range int64(200) {
+		master, reached := Place{ID: "now", Offset: 500 + 10*second}, 500+10*max(second-40, 0)
+		known.Race(master, reached, time.Second)
+		var newcomers Mark
+		master.Offset++
+		newcomers.Race(master, reached, time.Second)
+		if newcomers.Merge(&line, known); second > 80 && newcomers.lateness() != known.lateness() {
+			t.Fatalf("in second %d it is %s late, want %s", second, newcomers.lateness(), known.lateness())
+		}
+	}
+}
+
 func TestAReplicaThatStoppedRightAtItsGoalKeepsItsLag(t *testing.T) {
 	var known Mark
 	known.Race(Place{ID: "now", Offset: 500}, 500, time.Second)
