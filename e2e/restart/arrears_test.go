@@ -168,3 +168,47 @@ func TestReturningSidecarDoesNotMakeTheFleetForgetThatAReplicaIsSlow(t *testing.
 	s.WaitAgreed()
 	s.write()
 }
+
+func TestReturningSidecarDoesNotBringBackALossThatAReplicaHasMadeGood(t *testing.T) {
+	s := newMixedSite(t, 3, nil, func(*lab.Redis) {})
+	master, replica, absent := s.Nodes[0], s.Nodes[1], s.Sidecars[0]
+
+	// The last that it sees of the replica is a lost volume.
+	replica.Kill()
+	s.waitForLag(absent, replica, 4*downAfter)
+	master.Must("ACL", "SETUSER", "default", "-psync", "-sync")
+	replica.RestartEmpty()
+	s.waitForMark(absent, replica, "empty", func(m storedMark) bool { return m.Lost })
+	absent.Kill()
+	master.Must("ACL", "SETUSER", "default", "+psync", "+sync")
+	s.WaitReplicated()
+	s.waitForFiles(replica)
+
+	master.Must("SAVE")
+	s.write()
+	s.WaitReplicated()
+	peers := s.Live()
+	for _, peer := range peers {
+		s.waitForMarks(peer, 1)
+		s.waitForStore(peer)
+	}
+	replica.Stop()
+	for _, peer := range peers {
+		s.waitForLag(peer, replica, 3*downAfter)
+	}
+
+	// It sees the master before its peers answer, and after they last did.
+	for _, peer := range peers {
+		peer.Freeze()
+	}
+	absent.Restart()
+	s.waitForLag(absent, replica, 8*downAfter)
+	master.Kill()
+	for _, peer := range peers {
+		peer.Thaw()
+	}
+	s.waitMasterDown()
+	replica.Restart()
+	master.Restart()
+	s.expectKeptOn(replica)
+}

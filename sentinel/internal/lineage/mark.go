@@ -135,40 +135,6 @@ func (m *Mark) Race(master Place, reached int64, elapsed time.Duration) {
 	}
 }
 
-// Merge takes another sidecar's mark of the same node, if that saw more of the
-// master's stream, and reports whether that changes how the node is judged.
-func (m *Mark) Merge(h *History, other Mark) bool {
-	before := *m
-	switch mine, theirs := m.age(h), other.age(h); {
-	case theirs > mine:
-		*m, other = other, before
-	case theirs == mine && other.Lost:
-		m.Lost = true
-	}
-	m.keepReach(h, &other)
-	m.keepArrears(h, &other)
-	return m.Differs(&before)
-}
-
-// keepReach keeps how far an earlier mark saw the node come, unless that has lost data
-// since. A sidecar that is new, or was away, may have seen the master later and not the node.
-func (m *Mark) keepReach(h *History, earlier *Mark) {
-	further, known := h.rank(earlier.place())
-	if reached, traced := h.rank(m.place()); known && !m.Lost && (!traced || reached < further) {
-		m.ID, m.Offset, m.Keys, m.Saved = earlier.ID, earlier.Offset, earlier.Keys, earlier.Saved
-		m.Unlogged = m.Unlogged || earlier.Unlogged
-	}
-}
-
-// keepArrears keeps what an earlier mark held against the node, unless that has been fed
-// since. A sidecar that is new, or was away, has seen only the end of the lag.
-func (m *Mark) keepArrears(h *History, earlier *Mark) {
-	goal, known := h.rank(Place{ID: earlier.Line, Offset: max(earlier.Goal, earlier.Limit)}) // It may have stopped right at its goal.
-	if reached, traced := h.rank(m.place()); known && earlier.Behind() && (!traced || reached < goal) {
-		m.Lag, m.Took, m.Lost = max(m.Lag, earlier.Lag), max(m.Took, earlier.Took), m.Lost || earlier.Lost
-	}
-}
-
 func (m *Mark) age(h *History) int64 {
 	rank, known := h.rank(Place{ID: m.Line, Offset: m.AsOf})
 	if !known {

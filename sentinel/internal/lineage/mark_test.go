@@ -164,6 +164,22 @@ func TestAMarkThatMissedTheNodeDoesNotShortenItsReach(t *testing.T) {
 	}
 }
 
+func TestAMarkThatMissedARecoveryDoesNotBringBackTheLoss(t *testing.T) {
+	returning := inStep(500)
+	for second := range int64(10) {
+		returning.Race(Place{ID: "now", Offset: 501 + second}, OffLine, time.Second)
+	}
+	returning.Observe(&line, Report{}, true)
+	returning.Race(Place{ID: "now", Offset: 900}, OffLine, time.Second)
+	known := inStep(800)
+	for _, pair := range [][2]Mark{{known, returning}, {returning, known}} {
+		mark := pair[0]
+		if mark.Merge(&line, pair[1]); mark.Lost || mark.place() != known.place() || mark.Lag != returning.Lag {
+			t.Errorf("%+v and %+v gave %+v", pair[0], pair[1], mark)
+		}
+	}
+}
+
 func TestAHistoryRemembersWhatCameBeforeItsOffsetsBeganAnew(t *testing.T) {
 	next := line.ContinuedBy(Place{ID: "restarted"}, OffLine)
 	if !next.Succeeds(&line) || line.Succeeds(&next) || next.Position(Place{ID: "now", Offset: 500}) != OffLine {
