@@ -2,6 +2,8 @@ package zones
 
 import (
 	"fmt"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -166,6 +168,46 @@ func TestNewcomerBesideMostNodesDoesNotUndoTheVotersMaster(t *testing.T) {
 	replica.WaitFollows(old)
 	f.AddSidecar(lab.SidecarOptions{Place: place}).WaitMaster(old)
 	f.Sidecars[3].Client().Must("GET", "k")
+	network.Heal()
+	now := f.WaitAgreed()
+	if report := ledger.Audit(now); now != master || report.Lost > 0 {
+		t.Errorf("the master is %s, want %s: %s", now.Addr, master.Addr, report)
+	}
+}
+
+// A replica that restarts as a master, from its snapshot, has the IDs of one that was promoted.
+func TestNewcomerBesideARestartedReplicaDoesNotUndoTheVotersMaster(t *testing.T) {
+	l, network, f := newFleet(t, 2, 3, lab.Env{"MOORING_DOWN_AFTER": "3s"})
+	first, place := f.Nodes[0], network.Host().Place
+	files := map[*lab.Redis][]byte{}
+	for _, node := range f.Nodes {
+		file, err := os.ReadFile(filepath.Join(node.Dir, "redis.conf"))
+		l.Check(err)
+		files[node] = file
+	}
+	master := switchOver(t, f)
+	delete(files, master)
+	ledger := l.Ledger(lab.LedgerOptions{Through: f.Proxies(), Clients: 2, Pause: 10 * time.Millisecond})
+	ledger.WaitProgress()
+
+	side := []lab.Place{place}
+	for node := range files {
+		side = append(side, node.Place)
+	}
+	network.Isolate(side...)
+	for node, file := range files {
+		node.Must("SAVE")
+		l.Check(os.WriteFile(filepath.Join(node.Dir, "redis.conf"), file, 0o600)) // As where the file cannot be rewritten.
+		node.Restart()
+	}
+	newcomer := f.AddSidecar(lab.SidecarOptions{Place: place})
+	newcomer.WaitMaster(first)
+	newcomer.Client().Must("GET", "k")
+	ledger.WaitProgress()
+
+	// The newcomer is heard before the voters can demote its master.
+	network.Separate([]lab.Place{first.Place}, []lab.Place{f.Sidecars[0].Place, f.Sidecars[1].Place, f.Sidecars[2].Place})
+	f.WaitVoters(4)
 	network.Heal()
 	now := f.WaitAgreed()
 	if report := ledger.Audit(now); now != master || report.Lost > 0 {

@@ -11,7 +11,7 @@ import (
 // time comes back with the higher epoch and the older master. So between fleets
 // of different origin, the master whose history succeeds the other's stands. A new
 // fleet's history is short. Where it cannot tell, a master that feeds most nodes stands.
-// But a newcomer has only guessed its master from those nodes, and yields to a sidecar that is sure of its fleet.
+// But a newcomer has only guessed its master and its history from the nodes, and yields to a sidecar that is sure of its fleet.
 
 // inheritedOrigin is that of a fleet that no sidecar founded. It sorts after every other, and so gives way to one that is known.
 const inheritedOrigin = "inherited"
@@ -27,21 +27,23 @@ func (g *group) inheritEpochs() {
 
 // outdates reports whether the config in force succeeds a peer's, whatever their epochs.
 func (g *group) outdates(config *Config, named *node, from *peer) bool {
-	if g.origin == "" || config.Origin == g.origin {
+	if g.origin == "" || config.Origin == g.origin || g.self.Stage != Voting && from.sure {
 		return false
 	}
 	theirs := config.History
 	if theirs.ID == "" && named != nil && named != g.master && named.current() && named.info.Master {
 		theirs.ID = named.info.ReplID // A hello names no history.
 	}
-	return g.history.Succeeds(&theirs) ||
-		g.foreign(config) && (g.self.Stage == Voting || !from.sure) && g.displaces(&g.history, &theirs)
+	return g.history.Succeeds(&theirs) || g.foreign(config) && g.displaces(&g.history, &theirs)
 }
 
 // outdatedBy is outdates, the other way round.
 func (g *group) outdatedBy(config *Config, from *peer) bool {
+	if from.Stage != Voting && g.sure() {
+		return false
+	}
 	return config.Origin != "" && config.Origin != g.origin && config.History.Succeeds(&g.history) ||
-		g.foreign(config) && (from.Stage == Voting || !g.sure()) && g.displaces(&config.History, &g.history)
+		g.foreign(config) && g.displaces(&config.History, &g.history)
 }
 
 // displaces reports whether most nodes are now in one history's stream, and the other knows nothing of that.
