@@ -111,9 +111,9 @@ func expectEpochsStayApart(t *testing.T, l *lab.Lab, network *lab.Network, f *la
 	}
 }
 
-func TestSidecarThatMissedTwoFailoversDoesNotUndoANewFleetsMaster(t *testing.T) {
+func TestSidecarOfTheSameEpochDoesNotUndoANewFleetsMaster(t *testing.T) {
 	l, network, f := newFleet(t, 2, 3, lab.Env{"MOORING_FORGET_AFTER": "20s"})
-	old, away := switchOver(t, f), f.Sidecars[0]
+	old, away := f.Master(), f.Sidecars[0]
 	old.Must("SET", "k", "v")
 	away.Kill()
 	network.Isolate(old.Place, away.Place)
@@ -142,33 +142,6 @@ func TestSidecarThatMissedTwoFailoversDoesNotUndoANewFleetsMaster(t *testing.T) 
 	away.Restart()
 	network.Heal()
 	f.Sidecars = append(f.Sidecars, away)
-	now := f.WaitAgreed()
-	if report := ledger.Audit(now); now != master || report.Lost > 0 {
-		t.Errorf("the master is %s, want %s: %s", now.Addr, master.Addr, report)
-	}
-}
-
-func TestNewcomerBesideMostNodesDoesNotUndoTheVotersMaster(t *testing.T) {
-	t.Parallel()
-	l := lab.New(t)
-	network := l.Network()
-	f := l.Fleet(lab.FleetOptions{
-		Redis: lab.RedisOptions{Config: []string{"appendonly yes"}}, RedisPlaces: network.Places(3), SidecarPlaces: network.Places(3),
-		Env: lab.Env{"MOORING_DOWN_AFTER": "3s"}, // The cut ends within the grace, so the newcomer founds no fleet.
-	})
-	old, replica, place := f.Nodes[0], f.Nodes[1], network.Host().Place
-	f.Sidecars[0].Client().Must("SET", "k", "v")
-	network.Isolate(old.Place, replica.Place, place)
-	master := f.WaitNewMaster(old)
-	ledger := l.Ledger(lab.LedgerOptions{Through: f.Proxies(), Clients: 2, Pause: 10 * time.Millisecond})
-	ledger.WaitProgress()
-
-	old.Restart()
-	replica.Restart()
-	replica.WaitFollows(old)
-	f.AddSidecar(lab.SidecarOptions{Place: place}).WaitMaster(old)
-	f.Sidecars[3].Client().Must("GET", "k")
-	network.Heal()
 	now := f.WaitAgreed()
 	if report := ledger.Audit(now); now != master || report.Lost > 0 {
 		t.Errorf("the master is %s, want %s: %s", now.Addr, master.Addr, report)

@@ -70,10 +70,18 @@ func (g *group) losesTo(rival *node) bool {
 	if working(rival) && g.history.HasLeft(rival.info.ReplID) {
 		return false // Two fleets have used this epoch, and that is a former master.
 	}
-	if theirs := g.mostNodesAreIn(rival.info.ReplID); theirs != g.mostNodesAreIn(g.master.info.ReplID) {
+	if theirs := rival.feedsMostNodes(); theirs != g.master.feedsMostNodes() {
 		return theirs
 	}
 	return rival.addr.less(g.master.addr)
+}
+
+func (n *node) feedsMostNodes() bool {
+	members := n.g.members()
+	fed := func(other *node) bool {
+		return other.current() && other.info.ReplID == n.info.ReplID && (other.info.Master || other.info.LinkUp)
+	}
+	return 2*count(members, fed) > len(members)
 }
 
 // completeConfig takes what a peer knows, and a hello could not tell, of the config in force.

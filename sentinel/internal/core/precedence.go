@@ -1,17 +1,14 @@
 package core
 
-import (
-	"fmt"
-
-	"mooring/sentinel/internal/lineage"
-)
+import "fmt"
 
 // Epochs order the configs of one fleet. When every sidecar has lost its state,
 // the next fleet counts from zero again, and a sidecar that was away all that
 // time comes back with the higher epoch and the older master. So between fleets
-// of different origin, the master whose history succeeds the other's stands. A new
-// fleet's history is short. Where it cannot tell, a master that feeds most nodes stands.
-// But a newcomer has only guessed its master and its history from the nodes, and yields to a sidecar that is sure of its fleet.
+// of different origin, the master whose history succeeds the other's stands.
+// But a newcomer has only guessed its history from the nodes, and yields to a sidecar
+// that is sure of its fleet. Where the histories cannot tell, the epoch decides: the
+// master that has most nodes may as well be a former one that has restarted.
 
 // inheritedOrigin is that of a fleet that no sidecar founded. It sorts after every other, and so gives way to one that is known.
 const inheritedOrigin = "inherited"
@@ -34,7 +31,7 @@ func (g *group) outdates(config *Config, named *node, from *peer) bool {
 	if theirs.ID == "" && named != nil && named != g.master && named.current() && named.info.Master {
 		theirs.ID = named.info.ReplID // A hello names no history.
 	}
-	return g.history.Succeeds(&theirs) || g.foreign(config) && g.displaces(&g.history, &theirs)
+	return g.history.Succeeds(&theirs)
 }
 
 // outdatedBy is outdates, the other way round.
@@ -42,19 +39,7 @@ func (g *group) outdatedBy(config *Config, from *peer) bool {
 	if from.Stage != Voting && g.sure() {
 		return false
 	}
-	return config.Origin != "" && config.Origin != g.origin && config.History.Succeeds(&g.history) ||
-		g.foreign(config) && g.displaces(&config.History, &g.history)
-}
-
-// displaces reports whether most nodes are now in one history's stream, and the other knows nothing of that.
-func (g *group) displaces(h, other *lineage.History) bool {
-	return other.ID != "" && other.ID != h.ID && !other.HasLeft(h.ID) && g.mostNodesAreIn(h.ID)
-}
-
-func (g *group) mostNodesAreIn(replID string) bool {
-	members := g.members()
-	in := func(n *node) bool { return n.current() && n.info.ReplID == replID && (n.info.Master || n.info.LinkUp) }
-	return 2*count(members, in) > len(members)
+	return config.Origin != "" && config.Origin != g.origin && config.History.Succeeds(&g.history)
 }
 
 // foreign reports whether a config's epoch is known to be another fleet's.
@@ -115,7 +100,7 @@ func (g *group) standFirm(config Config, from *peer) {
 		from.owed = true // Only its view tells whose epoch that is.
 		return
 	}
-	g.warnOnChange("outdated", fmt.Sprintf("%s names %s in epoch %d, but that is an earlier fleet's master, so the master stays",
+	g.warnOnChange("outdated", fmt.Sprintf("%s names %s in epoch %d, but the master's data succeeds that node's, so the master stays",
 		shortID(from.ID), config.Master, config.Epoch))
 	g.promise(config.Epoch)
 }

@@ -85,50 +85,61 @@ func TestAFormerFleetsEpochDoesNotPassToACutOffSidecar(t *testing.T) {
 }
 
 // The new fleet's history reaches back one master, and so does not place that of the sidecar.
-func TestASidecarThatMissedTwoFailoversDoesNotUndoANewFleetsMaster(t *testing.T) {
+func TestASidecarOfTheSameEpochDoesNotUndoANewFleetsMaster(t *testing.T) {
 	t.Parallel()
-	for name, switchovers := range map[string]int{"the same epoch": 0, "a higher epoch": 1} {
-		t.Run(name, func(t *testing.T) {
-			underSeeds(t, 10, calm(3), second, func(w *world) {
-				away, other := w.sidecars[0], w.sidecars[1]
-				for range switchovers {
-					w.switchOverBy(away)
-				}
-				old := w.master()
-				away.kill()
-				w.cutOff(false, &old.host, &away.host)
-				w.awaitSidesMaster(other, func(r *redis) bool { return r != old })
-				w.run(5 * second)
-				w.switchOverBy(other)
-				each(w.sidecars[1:], func(s *sidecar) { s.stop(); s.retired = true })
-				w.newFleet()
-				voters := w.startAnew(3)
-				w.run(2 * w.forgetAfter)
-				written := voters[0].lastMaster.writes
-				w.stalled = nil // What the former fleet had sent has timed out.
-				w.heal()
-				away.start()
-				w.awaitWhole(time.Minute, written)
-			})
-		})
-	}
+	underSeeds(t, 10, calm(3), second, func(w *world) {
+		old, away, other := w.master(), w.sidecars[0], w.sidecars[1]
+		away.kill()
+		w.cutOff(false, &old.host, &away.host)
+		w.awaitSidesMaster(other, func(r *redis) bool { return r != old })
+		w.run(5 * second)
+		w.switchOverBy(other)
+		each(w.sidecars[1:], func(s *sidecar) { s.stop(); s.retired = true })
+		w.newFleet()
+		voters := w.startAnew(3)
+		w.run(2 * w.forgetAfter)
+		written := voters[0].lastMaster.writes
+		w.stalled = nil // What the former fleet had sent has timed out.
+		w.heal()
+		away.start()
+		w.awaitWhole(time.Minute, written)
+	})
 }
 
 // The former master has a new replication ID, so neither history succeeds the other.
 func TestANewcomerBesideMostNodesDoesNotUndoTheVotersMaster(t *testing.T) {
 	t.Parallel()
-	underSeeds(t, 10, logging(calm(3)), second, func(w *world) {
-		old, voter, newcomer := w.redises[0], w.sidecars[0], w.addSidecar(w.seeds()...)
-		w.cutOff(false, &old.host, &w.redises[1].host, &newcomer.host)
-		w.awaitSidesMaster(voter, func(r *redis) bool { return r != old })
-		w.run(5 * second)
-		old.stop()
-		old.start()
-		w.run(8 * second)
-		newcomer.start()
-		w.await(8*second, "serving", func() string { return newcomer.route.Hold })
-		written := voter.lastMaster.writes
-		w.heal()
-		w.awaitWhole(time.Minute, written)
-	})
+	for name, heal := range map[string]func(w *world){
+		"the voters run on": (*world).heal,
+		"a voter restarts on its side": func(w *world) {
+			voter := w.sidecars[0]
+			voter.kill()
+			voter.side = 1
+			voter.start()
+			w.run(3 * second)
+			w.heal()
+		},
+		"all voters restart": func(w *world) {
+			each(w.sidecars[:3], (*sidecar).kill)
+			w.heal()
+			each(w.sidecars[:3], func(s *sidecar) { s.start(); w.run(w.upTo(3 * second)) })
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			underSeeds(t, 10, logging(calm(3)), second, func(w *world) {
+				old, voter, newcomer := w.redises[0], w.sidecars[0], w.addSidecar(w.seeds()...)
+				w.cutOff(false, &old.host, &w.redises[1].host, &newcomer.host)
+				w.awaitSidesMaster(voter, func(r *redis) bool { return r != old })
+				w.run(5 * second)
+				old.stop()
+				old.start()
+				w.run(8 * second)
+				newcomer.start()
+				w.await(8*second, "serving", func() string { return newcomer.route.Hold })
+				written := voter.lastMaster.writes
+				heal(w)
+				w.awaitWhole(time.Minute, written)
+			})
+		})
+	}
 }
