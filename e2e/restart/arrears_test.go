@@ -108,7 +108,7 @@ func TestReturningSidecarDoesNotMakeTheFleetForgetHowFarAReplicaCame(t *testing.
 	s.WaitReplicated()
 	peers := s.Live()
 	for _, peer := range peers {
-		s.waitForStore(peer)
+		s.waitForReach(peer, replica)
 	}
 	replica.Stop()
 	for _, peer := range peers {
@@ -180,7 +180,7 @@ func TestReturningSidecarDoesNotBringBackALossThatAReplicaHasMadeGood(t *testing
 	replica.RestartEmpty()
 	s.waitForMark(absent, replica, "empty", func(m storedMark) bool { return m.Lost })
 	absent.Kill()
-	master.Must("ACL", "SETUSER", "default", "+psync", "+sync")
+	master.Must("ACL", "SETUSER", "default", "+psync") // By SYNC it would get no replication ID.
 	s.WaitReplicated()
 	s.waitForFiles(replica)
 
@@ -190,7 +190,7 @@ func TestReturningSidecarDoesNotBringBackALossThatAReplicaHasMadeGood(t *testing
 	peers := s.Live()
 	for _, peer := range peers {
 		s.waitForMarks(peer, 1)
-		s.waitForStore(peer)
+		s.waitForReach(peer, replica)
 	}
 	replica.Stop()
 	for _, peer := range peers {

@@ -65,7 +65,7 @@ type storedNode struct {
 
 type storedMark struct {
 	ID             string
-	Keys           int
+	Offset, Keys   int
 	Unlogged, Lost bool
 	Lag            time.Duration `json:"lag_ns"`
 	Took           time.Duration `json:"took_ns"`
@@ -102,6 +102,13 @@ func (s *site) waitForMark(sidecar *lab.Sidecar, node *lab.Redis, what string, p
 	s.waitForStored(sidecar, "that it saw "+node.Addr+" "+what, func(nodes []storedNode) bool {
 		return slices.ContainsFunc(nodes, func(n storedNode) bool { return n.Addr == node.Addr && passes(n.Mark) })
 	})
+}
+
+// waitForReach waits until the sidecar has stored that the node has come as far as it is now.
+func (s *site) waitForReach(sidecar *lab.Sidecar, node *lab.Redis) {
+	offset, err := strconv.Atoi(node.Info("replication")["master_repl_offset"])
+	s.lab.Check(err)
+	s.waitForMark(sidecar, node, "come so far", func(m storedMark) bool { return m.Offset >= offset })
 }
 
 // waitForLag waits until the sidecar has stored that the node is so far behind.
