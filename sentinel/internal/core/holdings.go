@@ -70,9 +70,10 @@ func (n *node) feedsReplicas() bool {
 }
 
 // alreadyPromoted tells a promoted replica from one that restarted as a master,
-// which reports the same IDs.
+// which reports the same IDs. So does a replaced master, if the one before it has come back.
 func (n *node) alreadyPromoted() bool {
-	return n.info.Master && n != n.g.master && n.info.ReplID2 != "" && n.info.ReplID2 == n.g.history.ID &&
+	history := &n.g.history
+	return n.info.Master && n != n.g.master && n.info.ReplID2 != "" && n.info.ReplID2 == history.ID && !history.HasLeft(n.info.ReplID) &&
 		(n.knownProcess() || n.syncedRunID == "" && len(n.info.Replicas) > 0)
 }
 

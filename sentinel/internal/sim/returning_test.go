@@ -227,3 +227,27 @@ func TestASnapshotThatNoSidecarRemembersIsNotTakenForAPromotedReplica(t *testing
 		w.awaitWhole(40*second, written)
 	})
 }
+
+// A master that never stepped down is promoted with its old ID, so the one between has the IDs of its promoted replica.
+func TestAReplacedMasterIsNotTakenForAPromotedReplicaOfTheOneBeforeIt(t *testing.T) {
+	t.Parallel()
+	o := calm(3)
+	o.nodes = 4
+	underSeeds(t, 10, o, 5*second, func(w *world) {
+		first, witness, leader := w.redises[0], w.redises[1], w.sidecars[0]
+		witness.priority = 0
+		w.cutOff(false, &first.host, &witness.host, &leader.host)
+		w.awaitSidesMaster(w.sidecars[1], func(r *redis) bool { return r != first })
+		w.run(3 * second)
+		w.cutOff(false, &w.redises[2].host, &w.redises[3].host, &w.sidecars[1].host)
+		w.run(second)
+		w.awaitSidesMaster(w.sidecars[2], func(r *redis) bool { return r == first })
+		witness.priority = 100
+		w.run(second)
+		written := witness.writes
+		w.sidecars[1].kill()
+		first.kill()
+		w.heal()
+		w.awaitWhole(30*second, written)
+	})
+}
