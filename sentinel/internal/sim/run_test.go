@@ -104,7 +104,9 @@ func (w *world) abandonSome() {
 func (w *world) forceIfAsked() {
 	for _, s := range w.running() {
 		status := s.status()
-		if status.Hold == "" && !w.lostAMajorityWithANode() || !s.settings.Voter || !strings.Contains(status.Hold+status.FailoverBlocker, "failover --force") {
+		// After these two losses, a fleet that serves stays unable to fail over.
+		stuck := status.Hold != "" || w.lostAMajorityWithANode() || w.lostAQuorumBesideASecondMaster()
+		if !stuck || !s.settings.Voter || !strings.Contains(status.Hold+status.FailoverBlocker, "failover --force") {
 			continue
 		}
 		if !w.forcing {
@@ -124,10 +126,11 @@ func (w *world) whyOperator() string {
 	switch {
 	case last.retired, w.throne.node.retired:
 		return "the last master is gone"
-	case last.runID != w.newest.RunID && (!last.fromLog || w.newestWiped || surplus(w.written, last.writes) != nil || len(last.writes) == 0):
+	case last.wiped, w.master() != nil && w.master().wiped:
+		return "the last master has lost its volume"
+	case last.runID != w.newest.RunID && (!last.fromLog || surplus(w.written, last.writes) != nil || len(last.writes) == 0):
 		return "the last master has no append-only file with its data"
-	case len(without(w.sidecars, func(s *sidecar) bool { return !s.retired })) >= w.quorum &&
-		slices.ContainsFunc(w.redises, func(r *redis) bool { return (r != last || r != w.throne.node) && r.up && r.isMaster() }):
+	case w.lostAQuorumBesideASecondMaster():
 		return "a quorum is gone that could have promoted the second master"
 	case w.lostAMajorityWithANode():
 		return "a node is gone, with most of those that the fleet had not forgotten"
@@ -135,7 +138,11 @@ func (w *world) whyOperator() string {
 	return ""
 }
 
-// lostAMajorityWithANode is the one loss after which a fleet that serves stays unable to fail over.
+func (w *world) lostAQuorumBesideASecondMaster() bool {
+	return len(without(w.sidecars, func(s *sidecar) bool { return !s.retired })) >= w.quorum &&
+		slices.ContainsFunc(w.redises, func(r *redis) bool { return (r != w.newestNode || r != w.throne.node) && r.up && r.isMaster() })
+}
+
 func (w *world) lostAMajorityWithANode() bool {
 	return slices.ContainsFunc(w.redises, func(r *redis) bool { return r.retired }) && slices.ContainsFunc(w.sidecars, (*sidecar).leftWithAMajority)
 }

@@ -15,8 +15,6 @@ type safety struct {
 	// newest is the route with the highest epoch that any proxy has been given.
 	newest     core.Route
 	newestNode *redis
-	// newestWiped is set once that node has lost its volume. What it copies afterwards is not the master's own file.
-	newestWiped bool
 
 	throne             throne
 	crowned            map[string]bool
@@ -146,7 +144,7 @@ func (w *world) checkRoute(s *sidecar, route core.Route) {
 	if !w.crowned[route.RunID] {
 		w.checkChoice(s, master)
 	}
-	w.newest, w.newestNode, w.newestWiped = route, master, false
+	w.newest, w.newestNode, master.wiped = route, master, false
 	w.enthrone(master)
 	w.checkWrites(w.confirmed)
 }

@@ -33,6 +33,8 @@ type storage struct {
 	slowRewrite time.Duration
 	// fromLog is set while its data is what it read from that file, with no place in any stream.
 	fromLog bool
+	// wiped is set from the loss of its volume until it serves as master. What it has copied is not a master's own file.
+	wiped bool
 	// overdue is how many keys' time runs out before its next start, and expired how many it has dropped.
 	// They stay among its writes, as no client has lost them.
 	overdue, expired int64
@@ -102,8 +104,7 @@ func (r *redis) cutPower() {
 func (r *redis) loseVolume() {
 	r.w.log(r.name, "LOSES ITS VOLUME")
 	discarded := r.onDisk()
-	r.snapshot, r.logged = dataset{}, nil
-	r.w.newestWiped = r.w.newestWiped || r == r.w.newestNode
+	r.snapshot, r.logged, r.wiped = dataset{}, nil, true
 	r.w.excuse(discarded)
 }
 
