@@ -69,6 +69,21 @@ func TestFormerMasterUnderTheConfiguredNameWaitsForTheLastOne(t *testing.T) {
 	s.expectMaster(master)
 }
 
+// letSeeMasterLast restarts the sidecar, and kills the master once that has seen the replica lag
+// so far. Its peers are frozen meanwhile, so it has the newest marks, and has heard none of theirs.
+func (s *site) letSeeMasterLast(sidecar *lab.Sidecar, replica *lab.Redis, lag time.Duration) {
+	peers := s.Live()
+	for _, peer := range peers {
+		peer.Freeze()
+	}
+	sidecar.Restart()
+	s.waitForLag(sidecar, replica, lag)
+	s.Nodes[0].Kill()
+	for _, peer := range peers {
+		peer.Thaw()
+	}
+}
+
 func TestReturningSidecarDoesNotMakeTheFleetForgetThatAReplicaIsFarBehind(t *testing.T) {
 	s := newSite(t, lab.FleetOptions{Replicas: 1, Redis: appendOnly})
 	master, stale, absent := s.Nodes[0], s.Nodes[1], s.Sidecars[0]
@@ -80,17 +95,7 @@ func TestReturningSidecarDoesNotMakeTheFleetForgetThatAReplicaIsFarBehind(t *tes
 		s.waitForLag(sidecar, stale, 11*downAfter)
 	}
 
-	// It sees the master before its peers answer, and after they last did.
-	peers := s.Live()
-	for _, peer := range peers {
-		peer.Freeze()
-	}
-	absent.Restart()
-	s.waitForLag(absent, stale, downAfter)
-	master.Kill()
-	for _, peer := range peers {
-		peer.Thaw()
-	}
+	s.letSeeMasterLast(absent, stale, downAfter)
 	stale.Restart()
 	s.lab.ExpectNoPromotion(20*downAfter, stale)
 	master.Restart()
@@ -115,16 +120,7 @@ func TestReturningSidecarDoesNotMakeTheFleetForgetHowFarAReplicaCame(t *testing.
 		s.waitForLag(peer, replica, 3*downAfter)
 	}
 
-	// It sees the master before its peers answer, and after they last did.
-	for _, peer := range peers {
-		peer.Freeze()
-	}
-	absent.Restart()
-	s.waitForLag(absent, replica, downAfter)
-	master.Kill()
-	for _, peer := range peers {
-		peer.Thaw()
-	}
+	s.letSeeMasterLast(absent, replica, downAfter)
 	s.waitMasterDown()
 	replica.Restart()
 	master.Restart()
@@ -152,16 +148,7 @@ func TestReturningSidecarDoesNotMakeTheFleetForgetThatAReplicaIsSlow(t *testing.
 		s.waitForMark(peer, slow, "meet a goal", func(m storedMark) bool { return m.Took > 10*downAfter })
 	}
 
-	// It sees the master before its peers answer, and after they last did.
-	for _, peer := range peers {
-		peer.Freeze()
-	}
-	absent.Restart()
-	s.waitForLag(absent, slow, downAfter)
-	master.Kill()
-	for _, peer := range peers {
-		peer.Thaw()
-	}
+	s.letSeeMasterLast(absent, slow, downAfter)
 	s.lab.ExpectNoPromotion(20*downAfter, slow)
 	slow.Must("CLIENT", "UNPAUSE")
 	master.Restart()
@@ -197,16 +184,7 @@ func TestReturningSidecarDoesNotBringBackALossThatAReplicaHasMadeGood(t *testing
 		s.waitForLag(peer, replica, 3*downAfter)
 	}
 
-	// It sees the master before its peers answer, and after they last did.
-	for _, peer := range peers {
-		peer.Freeze()
-	}
-	absent.Restart()
-	s.waitForLag(absent, replica, 8*downAfter)
-	master.Kill()
-	for _, peer := range peers {
-		peer.Thaw()
-	}
+	s.letSeeMasterLast(absent, replica, 8*downAfter)
 	s.waitMasterDown()
 	replica.Restart()
 	master.Restart()
