@@ -18,7 +18,7 @@ func TestBrokenRulesAreFound(t *testing.T) {
 		{"a second vote in an epoch", "core/election.go", "g.leaderEpoch >= epoch ||", "g.leaderEpoch > epoch ||", "two promotions"},
 		{"half of the votes is enough", "voters/majority.go", "return c.yes > c.no", "return c.yes >= c.no", "two promotions"},
 		{"one replica too few is compared", "core/freeze.go", "g.confirmations() + 1", "g.confirmations()", "is missing from"},
-		{"a master's file counts for nothing", "lineage/holding.go", "if lastMaster && !m.Lost {", "if false {", "waits for an operator"},
+		{"a master's file counts for nothing", "lineage/holding.go", "if c.LastMaster && !m.Lost {", "if false {", "waits for an operator"},
 		{"the lower offset wins", "lineage/compare.go", "Same + Order(cmp.Compare(a, b))", "Same + Order(cmp.Compare(b, a))", "has less"},
 	} {
 		t.Run(broken.name, func(t *testing.T) {
