@@ -17,7 +17,8 @@ status=0
 flags="-count=1 -vet=off -parallel=8 -timeout=15m"
 case $tier in
 quick) ;;
-slow | server) flags="$flags -tags=slow" ;;
+slow) flags="$flags -tags=slow" ;;
+server) flags="$flags -tags=slow -skip=^(TestSeeds|TestBrokenRulesAreFound)\$" ;; # These start no server.
 once) flags="$flags -tags=once" ;;
 race) flags="$flags -tags=slow -parallel=4" ;;
 soak) flags="-count=1 -tags=soak -run=^TestSoak -p=1 -timeout=3h -v" ;;

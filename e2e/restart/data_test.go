@@ -15,9 +15,6 @@ import (
 	"mooring/internal/lab"
 )
 
-// defaultSyncDelay is Redis's own: the sidecars decide before a replica has copied a restarted master.
-var defaultSyncDelay = []string{"--repl-diskless-sync-delay", "5"}
-
 func TestIntactMasterOutlivesReplicasWithOldSnapshots(t *testing.T) {
 	t.Parallel()
 	for name, durable := range map[string]string{"default": "false", "durable": "true"} {

@@ -1,8 +1,9 @@
-//go:build slow
+//go:build slow || once
 
 package restart
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"os"
@@ -87,6 +88,17 @@ func (s *site) waitForStored(sidecar *lab.Sidecar, what string, passes func([]st
 		}
 		return nil
 	})
+}
+
+// waitForStore returns just after the sidecar has stored its marks, which it does every ten seconds.
+func (s *site) waitForStore(sidecar *lab.Sidecar) {
+	read := func() []byte {
+		text, err := os.ReadFile(filepath.Join(sidecar.StateDir, "state.json"))
+		s.lab.Check(err)
+		return text
+	}
+	before := read()
+	s.lab.Wait("a store", func() bool { return !bytes.Equal(before, read()) })
 }
 
 // waitForMarks waits until the sidecar has stored that it saw each node's files whole, with that many keys. It distrusts any other after a restart.
@@ -211,4 +223,11 @@ func (s *site) breakSnapshots(node *lab.Redis) {
 	node.Must("CONFIG", "SET", "save", "3600 1")
 	node.Must("BGSAVE")
 	s.lab.Wait("the snapshot to fail", func() bool { return node.Info("persistence")["rdb_last_bgsave_status"] == "err" })
+}
+
+func (s *site) waitForgotten(node *lab.Redis) {
+	s.lab.Helper()
+	for _, sidecar := range s.Live() {
+		sidecar.WaitLog("forgetting replica " + node.Addr)
+	}
 }

@@ -14,13 +14,6 @@ import (
 
 var soonForgotten = lab.Env{"MOORING_FORGET_AFTER": "12s"}
 
-func (s *site) waitForgotten(node *lab.Redis) {
-	s.lab.Helper()
-	for _, sidecar := range s.Live() {
-		sidecar.WaitLog("forgetting replica " + node.Addr)
-	}
-}
-
 // A master that has had no replica for repl-backlog-ttl saves no replication ID.
 func TestForgottenMastersSnapshotDoesNotBeatTheLastMasters(t *testing.T) {
 	s := newSite(t, lab.FleetOptions{Replicas: 1, Redis: lab.RedisOptions{Config: []string{"save 3600 1", "repl-backlog-ttl 2"}}, Env: soonForgotten})

@@ -3,42 +3,12 @@
 package restart
 
 import (
-	"bytes"
-	"errors"
 	"fmt"
-	"io"
-	"os"
-	"path/filepath"
-	"strconv"
-	"syscall"
 	"testing"
 	"time"
 
 	"mooring/internal/lab"
 )
-
-// newMixedSite has a master with no append-only file, which is prepared before it gets its one replica. That has one.
-func newMixedSite(t *testing.T, sidecars int, env lab.Env, prepare func(*lab.Redis)) *site {
-	t.Helper()
-	t.Parallel()
-	l := lab.New(t)
-	set := l.ReplicaSet(0, lab.RedisOptions{})
-	prepare(set.Nodes[0])
-	options := appendOnly
-	options.ReplicaOf = set.Nodes[0]
-	set.Nodes = append(set.Nodes, l.Redis(options))
-	set.WaitReplicated()
-	set.Nodes[0].Args = append(set.Nodes[0].Args, defaultSyncDelay...)
-	s := &site{lab: l, Fleet: set.Fleet(lab.FleetOptions{Env: lab.Env{"MOORING_DOWN_AFTER": downAfter.String()}.With(env)})}
-	s.waitForFiles(set.Nodes[1])
-	for range sidecars {
-		s.AddSidecar(lab.SidecarOptions{})
-	}
-	s.WaitReady()
-	s.write()
-	s.WaitReplicated()
-	return s
-}
 
 func jobs(command string, count int) []string {
 	args := []string{command}
@@ -63,37 +33,6 @@ func (s *site) cutPowerAndRestart() {
 	for _, node := range s.Nodes {
 		node.Restart()
 	}
-}
-
-// expectKeptOn requires that the node keeps every write, for longer than a full sync takes to begin.
-func (s *site) expectKeptOn(node *lab.Redis) {
-	s.lab.Helper()
-	s.lab.Consistently("the writes to stay", 12*downAfter, func() error {
-		time.Sleep(100 * time.Millisecond)
-		if node.Info("persistence")["loading"] == "1" {
-			return nil
-		}
-		reply, err := node.Try("GET", "written")
-		if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) {
-			return nil // A change of its role closes the connections.
-		}
-		s.lab.Check(err)
-		if got, _ := strconv.Atoi(reply.Text); got < s.written {
-			return fmt.Errorf("%s has %d of %d", node.Addr, got, s.written)
-		}
-		return nil
-	})
-}
-
-// waitForStore returns just after the sidecar has stored its marks, which it does every ten seconds.
-func (s *site) waitForStore(sidecar *lab.Sidecar) {
-	read := func() []byte {
-		text, err := os.ReadFile(filepath.Join(sidecar.StateDir, "state.json"))
-		s.lab.Check(err)
-		return text
-	}
-	before := read()
-	s.lab.Wait("a store", func() bool { return !bytes.Equal(before, read()) })
 }
 
 func TestOldSnapshotWithMoreKeysDoesNotBeatAReplicaThatKeptUp(t *testing.T) {
