@@ -16,7 +16,7 @@ func TestAMasterThatOnceHadPriorityZeroIsComparedAfterARestart(t *testing.T) {
 		standby.priority, standby.rewritable, former.rewritable = 0, true, true
 		w.run(5 * second)
 		standby.priority = 100
-		for w.sidecars[0].failOver(core.FailoverRequest{}) != nil {
+		for end := w.now + 5*second; w.sidecars[0].failOver(core.FailoverRequest{}) != nil && w.now < end; {
 			w.run(20 * ms)
 		}
 		w.awaitNewMaster(former, 5*second)
