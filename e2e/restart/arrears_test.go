@@ -16,9 +16,7 @@ func TestReplicaThatWasSoonForgottenWaitsForTheLastMaster(t *testing.T) {
 	stale.Stop()
 	s.waitForgotten(stale)
 	s.write()
-	for _, sidecar := range s.Sidecars {
-		s.waitForLag(sidecar, stale, 11*downAfter)
-	}
+	s.waitForAllToSeeLag(stale, 11*downAfter)
 
 	master.Stop()
 	stale.Restart()
@@ -69,6 +67,12 @@ func TestFormerMasterUnderTheConfiguredNameWaitsForTheLastOne(t *testing.T) {
 	s.expectMaster(master)
 }
 
+func (s *site) waitForAllToSeeLag(node *lab.Redis, lag time.Duration) {
+	for _, sidecar := range s.Live() {
+		s.waitForLag(sidecar, node, lag)
+	}
+}
+
 // letSeeMasterLast restarts the sidecar, and kills the master once that has seen the replica lag
 // so far. Its peers are frozen meanwhile, so it has the newest marks, and has heard none of theirs.
 func (s *site) letSeeMasterLast(sidecar *lab.Sidecar, replica *lab.Redis, lag time.Duration) {
@@ -91,9 +95,7 @@ func TestReturningSidecarDoesNotMakeTheFleetForgetThatAReplicaIsFarBehind(t *tes
 	stale.Kill()
 	absent.Kill()
 	s.write()
-	for _, sidecar := range s.Live() {
-		s.waitForLag(sidecar, stale, 11*downAfter)
-	}
+	s.waitForAllToSeeLag(stale, 11*downAfter)
 
 	s.letSeeMasterLast(absent, stale, downAfter)
 	stale.Restart()
@@ -111,14 +113,11 @@ func TestReturningSidecarDoesNotMakeTheFleetForgetHowFarAReplicaCame(t *testing.
 	master.Must("SAVE")
 	s.write()
 	s.WaitReplicated()
-	peers := s.Live()
-	for _, peer := range peers {
+	for _, peer := range s.Live() {
 		s.waitForReach(peer, replica)
 	}
 	replica.Stop()
-	for _, peer := range peers {
-		s.waitForLag(peer, replica, 3*downAfter)
-	}
+	s.waitForAllToSeeLag(replica, 3*downAfter)
 
 	s.letSeeMasterLast(absent, replica, downAfter)
 	s.waitMasterDown()
@@ -131,20 +130,15 @@ func TestReturningSidecarDoesNotMakeTheFleetForgetThatAReplicaIsSlow(t *testing.
 	s := newSite(t, lab.FleetOptions{Replicas: 1, Redis: appendOnly})
 	master, slow, absent := s.Nodes[0], s.Nodes[1], s.Sidecars[0]
 	absent.Kill()
-	peers := s.Live()
 
 	// It gets through the start of its arrears, and no further.
 	slow.Freeze()
-	for _, peer := range peers {
-		s.waitForLag(peer, slow, 3*downAfter)
-	}
+	s.waitForAllToSeeLag(slow, 3*downAfter)
 	master.Must("DEBUG", "REPLICATE", "CLIENT", "PAUSE", "600000", "WRITE")
 	s.write()
-	for _, peer := range peers {
-		s.waitForLag(peer, slow, 11*downAfter)
-	}
+	s.waitForAllToSeeLag(slow, 11*downAfter)
 	slow.Thaw()
-	for _, peer := range peers {
+	for _, peer := range s.Live() {
 		s.waitForMark(peer, slow, "meet a goal", func(m storedMark) bool { return m.Took > 10*downAfter })
 	}
 
@@ -174,15 +168,12 @@ func TestReturningSidecarDoesNotBringBackALossThatAReplicaHasMadeGood(t *testing
 	master.Must("SAVE")
 	s.write()
 	s.WaitReplicated()
-	peers := s.Live()
-	for _, peer := range peers {
+	for _, peer := range s.Live() {
 		s.waitForMarks(peer, 1)
 		s.waitForReach(peer, replica)
 	}
 	replica.Stop()
-	for _, peer := range peers {
-		s.waitForLag(peer, replica, 3*downAfter)
-	}
+	s.waitForAllToSeeLag(replica, 3*downAfter)
 
 	s.letSeeMasterLast(absent, replica, 8*downAfter)
 	s.waitMasterDown()

@@ -19,8 +19,8 @@ func switchOver(t *testing.T, f *lab.Fleet) *lab.Redis {
 	return f.WaitReady()
 }
 
-// replaceVoters starts new ones, with no state, once the former ones have all stopped.
-func replaceVoters(f *lab.Fleet, places []lab.Place) {
+// replaceSidecars starts new ones, with no state, once the former ones have all stopped.
+func replaceSidecars(f *lab.Fleet, places []lab.Place) {
 	for _, s := range f.Sidecars {
 		s.Stop()
 	}
@@ -28,7 +28,26 @@ func replaceVoters(f *lab.Fleet, places []lab.Place) {
 	for _, place := range places {
 		f.AddSidecar(lab.SidecarOptions{Place: place})
 	}
-	f.WaitReady()
+}
+
+// failOverWithoutFirstSidecar cuts that off with the master, and returns the new master once the other nodes follow it.
+func failOverWithoutFirstSidecar(network *lab.Network, f *lab.Fleet, old *lab.Redis) *lab.Redis {
+	network.Isolate(old.Place, f.Sidecars[0].Place)
+	f.Sidecars = f.Sidecars[1:]
+	master := f.WaitNewMaster(old)
+	for _, node := range f.Nodes {
+		if node != old && node != master {
+			node.WaitFollows(master)
+		}
+	}
+	return master
+}
+
+func expectNoLoss(t *testing.T, ledger *lab.Ledger, master, want *lab.Redis) {
+	t.Helper()
+	if report := ledger.Audit(master); master != want || report.Lost > 0 {
+		t.Errorf("the master is %s, want %s: %s", master.Addr, want.Addr, report)
+	}
 }
 
 func TestNonVoterFollowsEveryFailoverOfANewFleet(t *testing.T) {
@@ -38,7 +57,8 @@ func TestNonVoterFollowsEveryFailoverOfANewFleet(t *testing.T) {
 	for range 3 {
 		nonVoter.WaitMaster(switchOver(t, f))
 	}
-	replaceVoters(f, network.Places(3))
+	replaceSidecars(f, network.Places(3))
+	f.WaitReady()
 	old := switchOver(t, f)
 	nonVoter.WaitMaster(old)
 
@@ -80,7 +100,8 @@ func expectEpochsStayApart(t *testing.T, l *lab.Lab, network *lab.Network, f *la
 		switchOver(t, f)
 	}
 	away := f.Sidecars[0]
-	replaceVoters(f, network.Places(3))
+	replaceSidecars(f, network.Places(3))
+	f.WaitReady()
 	old, lonely := switchOver(t, f), f.Sidecars[0]
 	network.Isolate(old.Place, lonely.Place, away.Place)
 	f.Sidecars = f.Sidecars[1:]
@@ -105,10 +126,7 @@ func expectEpochsStayApart(t *testing.T, l *lab.Lab, network *lab.Network, f *la
 	ledger.WaitProgress()
 	network.Heal()
 	f.Sidecars = append(f.Sidecars, lonely, away)
-	now := f.WaitReady()
-	if report := ledger.Audit(now); now != master || report.Lost > 0 {
-		t.Errorf("the master is %s, want %s: %s", now.Addr, master.Addr, report)
-	}
+	expectNoLoss(t, ledger, f.WaitReady(), master)
 }
 
 func TestSidecarOfTheSameEpochDoesNotUndoANewFleetsMaster(t *testing.T) {
@@ -116,25 +134,12 @@ func TestSidecarOfTheSameEpochDoesNotUndoANewFleetsMaster(t *testing.T) {
 	old, away := f.Master(), f.Sidecars[0]
 	old.Must("SET", "k", "v")
 	away.Kill()
-	network.Isolate(old.Place, away.Place)
-	f.Sidecars = f.Sidecars[1:]
-	second := f.WaitNewMaster(old)
-	for _, node := range f.Nodes {
-		if node != old && node != second {
-			node.WaitFollows(second)
-		}
-	}
+	second := failOverWithoutFirstSidecar(network, f, old)
 	if output, code := f.Sidecars[0].Run("failover"); code != 0 {
 		t.Fatal(output)
 	}
 	master := f.WaitNewMaster(second)
-	for _, s := range f.Sidecars {
-		s.Stop()
-	}
-	f.Sidecars = nil
-	for _, place := range network.Places(3) {
-		f.AddSidecar(lab.SidecarOptions{Place: place})
-	}
+	replaceSidecars(f, network.Places(3))
 	f.WaitVoters(3)
 	ledger := l.Ledger(lab.LedgerOptions{Through: f.Proxies(), Clients: 2, Pause: 10 * time.Millisecond})
 	ledger.WaitProgress()
@@ -142,10 +147,7 @@ func TestSidecarOfTheSameEpochDoesNotUndoANewFleetsMaster(t *testing.T) {
 	away.Restart()
 	network.Heal()
 	f.Sidecars = append(f.Sidecars, away)
-	now := f.WaitAgreed()
-	if report := ledger.Audit(now); now != master || report.Lost > 0 {
-		t.Errorf("the master is %s, want %s: %s", now.Addr, master.Addr, report)
-	}
+	expectNoLoss(t, ledger, f.WaitAgreed(), master)
 }
 
 // A replica that restarts as a master, from its snapshot, has the IDs of one that was promoted.
@@ -182,8 +184,5 @@ func TestNewcomerBesideARestartedReplicaDoesNotUndoTheVotersMaster(t *testing.T)
 	network.Separate([]lab.Place{first.Place}, []lab.Place{f.Sidecars[0].Place, f.Sidecars[1].Place, f.Sidecars[2].Place})
 	f.WaitVoters(4)
 	network.Heal()
-	now := f.WaitAgreed()
-	if report := ledger.Audit(now); now != master || report.Lost > 0 {
-		t.Errorf("the master is %s, want %s: %s", now.Addr, master.Addr, report)
-	}
+	expectNoLoss(t, ledger, f.WaitAgreed(), master)
 }

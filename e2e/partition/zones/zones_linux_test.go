@@ -53,18 +53,8 @@ func TestNewSidecarsThatReachNoPeerBlockNoFailover(t *testing.T) {
 func TestSidecarThatWasAwayDoesNotUndoALaterMaster(t *testing.T) {
 	l, network, f := newFleet(t, 2, 3, lab.Env{"MOORING_DURABLE": "true"})
 	// The sidecar that will be away knows an epoch above that of a new fleet.
-	if output, code := f.Sidecars[0].Run("failover"); code != 0 {
-		t.Fatal(output)
-	}
-	old, away := f.WaitReady(), f.Sidecars[0]
-	network.Isolate(old.Place, away.Place)
-	f.Sidecars = f.Sidecars[1:]
-	master := f.WaitNewMaster(old)
-	for _, node := range f.Nodes {
-		if node != old && node != master {
-			node.WaitFollows(master)
-		}
-	}
+	old, away := switchOver(t, f), f.Sidecars[0]
+	master := failOverWithoutFirstSidecar(network, f, old)
 
 	for _, s := range f.Sidecars {
 		s.Kill()
