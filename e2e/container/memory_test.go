@@ -107,23 +107,6 @@ func TestSidecarLivesWithin64MB(t *testing.T) {
 	expectServed()
 
 	c := s.Client()
-	setValue(l, c, "200mb", 200)
-	c.Send("GET", "200mb")
-	expectValue(l, c, 200)
-	expectServed()
-
-	master.Must("CONFIG", "SET", "rdbcompression", "no") // so that the dump is as large as the value
-	dump := filepath.Join(l.Dir, "dump.rdb")
-	host, port, _ := strings.Cut(s.Proxy.Addr, ":")
-	output, err := exec.Command(l.Server().Program("redis-cli"), "-h", host, "-p", port, "--rdb", dump).CombinedOutput()
-	if err == nil {
-		output, err = exec.Command("redis-check-rdb", dump).CombinedOutput()
-	}
-	if saved, _ := os.Stat(dump); err != nil || saved.Size() < 200<<20 {
-		t.Errorf("redis-cli --rdb: %v\n%s", err, output)
-	}
-	c.Must("DEL", "200mb")
-
 	setValue(l, c, "100mb", 100)
 	var askers []*lab.Client
 	for range 10 {
@@ -141,6 +124,12 @@ func TestSidecarLivesWithin64MB(t *testing.T) {
 	}
 	expectServed()
 
+	c.Must("DEL", "100mb")
+	setValue(l, c, "200mb", 200)
+	c.Send("GET", "200mb")
+	expectValue(l, c, 200)
+	expectServed()
+
 	_, metrics, err := s.Get("/metrics")
 	l.Check(err)
 	for _, want := range []string{`mooring_clients_dropped_total{master="mymaster"} 0`, "go_gc_gomemlimit_bytes 4.194304e+07"} {
@@ -148,6 +137,20 @@ func TestSidecarLivesWithin64MB(t *testing.T) {
 			t.Errorf("%s is missing from the metrics", want)
 		}
 	}
+
+	// After the count of dropped clients: this one joins it if Redis hangs up behind the dump before redis-cli does.
+	master.Must("CONFIG", "SET", "rdbcompression", "no") // so that the dump is as large as the value
+	dump := filepath.Join(l.Dir, "dump.rdb")
+	host, port, _ := strings.Cut(s.Proxy.Addr, ":")
+	output, err := exec.Command(l.Server().Program("redis-cli"), "-h", host, "-p", port, "--rdb", dump).CombinedOutput()
+	if err == nil {
+		output, err = exec.Command("redis-check-rdb", dump).CombinedOutput()
+	}
+	if saved, _ := os.Stat(dump); err != nil || saved.Size() < 200<<20 {
+		t.Errorf("redis-cli --rdb: %v\n%s", err, output)
+	}
+	expectServed()
+
 	if state := docker(l, "inspect", "--format", "{{.State.Running}} {{.State.OOMKilled}}", name); state != "true false" {
 		t.Errorf("running, and killed for its memory: %s", state)
 	}
