@@ -107,13 +107,39 @@ func TestSlowSubscriberKeepsItsBacklogOverASlowNetwork(t *testing.T) {
 	}
 	r.Wait("the backlog", func() bool { return w.holds("m5") })
 	r.switchOver()
-	for i := range 6 {
+	for i, silence := range []string{"0.2", "1.5", "0.2", "0.2", "0.2", "0.2"} {
 		w.releaseThrough("m" + strconv.Itoa(i) + "\r\n")
 		r.expect(c, "[message news m"+strconv.Itoa(i)+"]")
-		clock.Must("BLPOP", "a-fifth-of-a-move", "0.2")
+		clock.Must("BLPOP", "a-stall-of-the-network", silence)
 	}
 	w.release()
 	c.Expect("[pong ]", "PING")
+}
+
+// A subscriber that moved without its cut could have missed a message, and would be disconnected here.
+func TestSubscriberWaitsForACutThatIsLateOnTheOldLink(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, wired: true, config: Config{DisconnectOnFailure: true}})
+	c, w := r.client(), r.wires[r.master]
+	c.Must("SUBSCRIBE", "news")
+	w.stick(fromServer, "*3\r\n$7\r\nmessage")
+	r.switchOver()
+	r.Wait("the cut", func() bool { return w.holds(":cut") })
+	r.master.Must("BLPOP", "a-stall-of-the-network", "1.5")
+	w.release()
+	c.Expect("[pong ]", "PING")
+}
+
+func TestSubscriberLeavesAnOldLinkThatStaysSilent(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, rigOptions{replicas: 1, wired: true})
+	c, w := r.client(), r.wires[r.master]
+	c.Must("SUBSCRIBE", "news")
+	w.stick(fromServer, "*3")
+	r.switchOver()
+	r.Wait("the twin", func() bool { return strings.Contains(r.master.Must("PUBSUB", "CHANNELS").String(), "news") })
+	r.master.Must("PUBLISH", "news", "m")
+	r.expect(c, "[message news m]")
 }
 
 func TestTwinThatFillsUpTakesOver(t *testing.T) {

@@ -38,6 +38,9 @@ func (k *Link) silence() time.Duration {
 // Stalled reports whether Redis has left a request waiting for unusually long.
 func (k *Link) Stalled() bool { return k.silence() > stallAfter && k.wantsInput() }
 
+// LingerUntil lets a subscriber's link to a retired server stay silent for longer than lingerPatience.
+func (k *Link) LingerUntil(until world.Moment) { k.lingersUntil = until }
+
 // Deserted reports whether every client with a request in flight has hung up.
 func (k *Link) Deserted() bool {
 	for i := range k.calls.len {
@@ -89,7 +92,7 @@ func (k *Link) excuse(oldest *call) (excused bool, lookAgainIn time.Duration) {
 	case oldest == nil:
 		return true, 0
 	case retired:
-		return oldest.client == nil && k.turn.Now-k.activeAt < lingerPatience, world.Tick
+		return oldest.client == nil && k.turn.Now < max(k.activeAt+lingerPatience, k.lingersUntil), world.Tick
 	case oldest.MayBlock && oldest.BlocksFor == 0 && k.role != finishing:
 		return true, 0
 	}

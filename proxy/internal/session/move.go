@@ -17,6 +17,8 @@ import (
 const (
 	// cutPatience is how long a cut may take to come on both links.
 	cutPatience = time.Second
+	// stallPatience is added for an old link that lags, if its node has been seen alive since it was master.
+	stallPatience = 9 * time.Second
 	// uncutOverlap is how long a user who may not hear cuts stays on both.
 	uncutOverlap = 250 * time.Millisecond
 	// readyPatience is how long a switchover waits for twins.
@@ -185,13 +187,18 @@ func (s *Session) carryOn() {
 		}
 	}
 	oldCut, newCut := t.overlap.Cuts()
+	deadline := m.deadline
+	if own != nil && (own.Asking() || newCut) && s.formerMasterFollows() {
+		deadline += stallPatience // Giving up would lose the messages that are on their way.
+		own.LingerUntil(deadline)
+	}
 	switch {
 	case m.stage == joining && !t.link.Asking():
 		s.arrive()
 	case m.stage == joining:
 	case own != nil && s.BackedUp() && !own.Server().Retired():
 		s.dropTwin(t) // Its backlog is in Redis, and would go with the link.
-	case own == nil && (!oldCut || newCut), s.turn.Now >= m.deadline, t.full():
+	case own == nil && (!oldCut || newCut), s.turn.Now >= deadline, t.full():
 		if inherits, _ := s.shared.Routes.Inherits(m.term); inherits && own != nil && !t.full() {
 			t.overlap.CaughtUp()
 		}
@@ -202,6 +209,12 @@ func (s *Session) carryOn() {
 	case m.since != 0:
 		s.shared.Book.PublishCut(m.since)
 	}
+}
+
+// formerMasterFollows reports whether the master has changed under the subscriber, and the former one follows it.
+func (s *Session) formerMasterFollows() bool {
+	inherits, _ := s.shared.Routes.Inherits(s.move.term)
+	return inherits && s.move.term != s.shared.Routes.Term
 }
 
 // arrive makes the twin's link the session's own.
