@@ -52,7 +52,7 @@ func TestSubscribersTakeTurnsWhereLinksAreShort(t *testing.T) {
 	publisher := r.master.Client()
 	r.announce()
 	var sent []string
-	for i := 0; strings.Contains(old.Must("PUBSUB", "CHANNELS").String(), "news"); i++ {
+	for i := 0; hasNewsSubscriber(old); i++ {
 		sent = append(sent, strconv.Itoa(i))
 		publisher.Must("PUBLISH", "news", sent[i])
 	}
@@ -137,7 +137,7 @@ func TestSubscriberLeavesAnOldLinkThatStaysSilent(t *testing.T) {
 	c.Must("SUBSCRIBE", "news")
 	w.stick(fromServer, "*3")
 	r.switchOver()
-	r.Wait("the twin", func() bool { return strings.Contains(r.master.Must("PUBSUB", "CHANNELS").String(), "news") })
+	r.Wait("the twin", func() bool { return hasNewsSubscriber(r.master) })
 	r.master.Must("PUBLISH", "news", "m")
 	r.expect(c, "[message news m]")
 }
@@ -151,7 +151,7 @@ func TestTwinThatFillsUpTakesOver(t *testing.T) {
 	r.promote(r.replicas[0])
 	publisher := r.master.Client()
 	r.announce()
-	r.Wait("the move", func() bool { return strings.Contains(publisher.Must("PUBSUB", "CHANNELS").String(), "news") })
+	r.Wait("the move", func() bool { return hasNewsSubscriber(publisher) })
 	var batch []byte
 	for i := range 200 {
 		batch = append(batch, lab.Encode("PUBLISH", "news", strconv.Itoa(i)+" "+strings.Repeat("x", 4<<10))...)
@@ -171,7 +171,7 @@ func TestRedirectedTrackingGetsNoTwin(t *testing.T) {
 	plain.Must("SUBSCRIBE", "news")
 	replica.Must("CONFIG", "RESETSTAT")
 	r.announceDown()
-	r.Wait("the other's twin", func() bool { return strings.Contains(replica.Must("PUBSUB", "CHANNELS").String(), "news") })
+	r.Wait("the other's twin", func() bool { return hasNewsSubscriber(replica) })
 	r.waitSubscribers(r.replicas[0], 1)
 	if stats := replica.Must("INFO", "commandstats").Text; strings.Contains(stats, "tracking") {
 		t.Errorf("the replica was told to redirect: %s", stats)

@@ -59,6 +59,11 @@ func (r *rig) waitSubscribers(node *lab.Redis, count int) {
 	})
 }
 
+// hasNewsSubscriber asks a node, or a client of one.
+func hasNewsSubscriber(node interface{ Must(...string) lab.Reply }) bool {
+	return strings.Contains(node.Must("PUBSUB", "CHANNELS").String(), "news")
+}
+
 func TestSwitchoverMissesAndDoublesNoMessage(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, rigOptions{replicas: 2, redis: lab.RedisOptions{Config: []string{newsOnly}}})
@@ -72,7 +77,7 @@ func TestSwitchoverMissesAndDoublesNoMessage(t *testing.T) {
 		r.replicas = append(r.replicas, old)
 		r.announce()
 		var sent []string
-		for i := 0; i < 20 || strings.Contains(old.Must("PUBSUB", "CHANNELS").String(), "news"); i++ {
+		for i := 0; i < 20 || hasNewsSubscriber(old); i++ {
 			sent = append(sent, strconv.Itoa(round*1_000_000+i))
 			r.publishNews(publisher, sent[i])
 		}
@@ -184,7 +189,7 @@ func TestReadPortSubscriberMovesWithoutAGap(t *testing.T) {
 	r.replicas = nil
 	r.announce()
 	count := 0
-	for ; count < 20 || strings.Contains(replica.Must("PUBSUB", "CHANNELS").String(), "news"); count++ {
+	for ; count < 20 || hasNewsSubscriber(replica); count++ {
 		r.master.Must("PUBLISH", "news", strconv.Itoa(count))
 	}
 	for i := range count {
