@@ -96,18 +96,19 @@ func TestSlowSubscriberOfTheReadPortKeepsItsBacklog(t *testing.T) {
 	r.waitSubscribers(r.master, 0)
 }
 
+// Each long stall outlasts the wait for a cut, and together they outlast the wait for a link that lags.
 func TestSlowSubscriberKeepsItsBacklogOverASlowNetwork(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, rigOptions{replicas: 1, wired: true})
 	c, clock, w := r.client(), r.replicas[0].Client(), r.wires[r.master]
 	c.Must("SUBSCRIBE", "news")
 	w.stick(fromServer, "*3\r\n$7\r\nmessage")
-	for i := range 6 {
+	for i := range 4 {
 		r.master.Must("PUBLISH", "news", "m"+strconv.Itoa(i))
 	}
-	r.Wait("the backlog", func() bool { return w.holds("m5") })
+	r.Wait("the backlog", func() bool { return w.holds("m3") })
 	r.switchOver()
-	for i, silence := range []string{"0.2", "1.5", "0.2", "0.2", "0.2", "0.2"} {
+	for i, silence := range []string{"3.5", "3.5", "3.5", "0.2"} {
 		w.releaseThrough("m" + strconv.Itoa(i) + "\r\n")
 		r.expect(c, "[message news m"+strconv.Itoa(i)+"]")
 		clock.Must("BLPOP", "a-stall-of-the-network", silence)

@@ -38,7 +38,6 @@ type Link struct {
 	asking          int          // calls of Ask that are in flight
 	activeAt        world.Moment // when it last made progress
 	remindAt        world.Moment
-	lingersUntil    world.Moment
 
 	reading
 	marking

@@ -12,8 +12,8 @@ const (
 	stallAfter = 100 * time.Millisecond
 	// drainPatience is how long a link to a retired server may stay silent.
 	drainPatience = 200 * time.Millisecond
-	// lingerPatience takes its place while a subscriber's link owes a reply to the proxy itself.
-	lingerPatience = time.Second
+	// LingerPatience takes its place while a subscriber's link owes replies to the proxy alone. A move may leave it sooner.
+	LingerPatience = 10 * time.Second
 	tendEvery      = 50 * time.Millisecond
 	// A request may sit in the kernel's buffers, which hold up to mostBuffered, and leave them at slowestRate.
 	mostBuffered = 8 << 20
@@ -38,10 +38,7 @@ func (k *Link) silence() time.Duration {
 // Stalled reports whether Redis has left a request waiting for unusually long.
 func (k *Link) Stalled() bool { return k.silence() > stallAfter && k.wantsInput() }
 
-// LingerUntil lets a subscriber's link to a retired server stay silent for longer than lingerPatience.
-func (k *Link) LingerUntil(until world.Moment) { k.lingersUntil = until }
-
-// Deserted reports whether every client with a request in flight has hung up.
+// Deserted reports whether no client waits for a reply on it: any with a request in flight has hung up.
 func (k *Link) Deserted() bool {
 	for i := range k.calls.len {
 		if client := k.calls.at(i).client; client != nil && !client.Finished() {
@@ -92,7 +89,7 @@ func (k *Link) excuse(oldest *call) (excused bool, lookAgainIn time.Duration) {
 	case oldest == nil:
 		return true, 0
 	case retired:
-		return oldest.client == nil && k.turn.Now < max(k.activeAt+lingerPatience, k.lingersUntil), world.Tick
+		return k.Deserted() && k.turn.Now-k.activeAt < LingerPatience, world.Tick
 	case oldest.MayBlock && oldest.BlocksFor == 0 && k.role != finishing:
 		return true, 0
 	}

@@ -18,7 +18,7 @@ const (
 	// cutPatience is how long a cut may take to come on both links.
 	cutPatience = time.Second
 	// stallPatience is added for an old link that lags, if its node has been seen alive since it was master.
-	stallPatience = 9 * time.Second
+	stallPatience = links.LingerPatience - cutPatience
 	// uncutOverlap is how long a user who may not hear cuts stays on both.
 	uncutOverlap = 250 * time.Millisecond
 	// readyPatience is how long a switchover waits for twins.
@@ -139,7 +139,7 @@ func (s *Session) moveTo(srv *links.Server) bool {
 	}
 	m.to = t
 	s.host.Stall()
-	if !t.open() || !s.idle() || own != nil && own.Asking() {
+	if !t.open() || !s.idle() {
 		return true
 	}
 	for _, other := range slices.Clone(m.twins) {
@@ -190,7 +190,6 @@ func (s *Session) carryOn() {
 	deadline := m.deadline
 	if own != nil && (own.Asking() || newCut) && s.formerMasterFollows() {
 		deadline += stallPatience // Giving up would lose the messages that are on their way.
-		own.LingerUntil(deadline)
 	}
 	switch {
 	case m.stage == joining && !t.link.Asking():
