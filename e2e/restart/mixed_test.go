@@ -3,11 +3,8 @@
 package restart
 
 import (
-	"errors"
 	"fmt"
-	"io"
 	"strconv"
-	"syscall"
 	"testing"
 	"time"
 
@@ -48,10 +45,7 @@ func (s *site) expectKeptOn(node *lab.Redis) {
 		if node.Info("persistence")["loading"] == "1" {
 			return nil
 		}
-		reply, err := node.Try("GET", "written")
-		if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) {
-			return nil // A change of its role closes the connections.
-		}
+		reply, err := node.Look("GET", "written")
 		s.lab.Check(err)
 		if got, _ := strconv.Atoi(reply.Text); got < s.written {
 			return fmt.Errorf("%s has %d of %d", node.Addr, got, s.written)

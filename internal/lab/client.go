@@ -77,6 +77,10 @@ func (e Endpoint) Try(args ...string) (Reply, error) {
 // Info returns the fields of INFO, or none if the server does not answer.
 func (e Endpoint) Info(sections ...string) map[string]string {
 	reply, _ := e.Try(append([]string{"INFO"}, sections...)...)
+	return infoFields(reply)
+}
+
+func infoFields(reply Reply) map[string]string {
 	fields := map[string]string{}
 	for line := range strings.SplitSeq(reply.Text, "\r\n") {
 		if name, value, found := strings.Cut(line, ":"); found {

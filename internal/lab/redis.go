@@ -2,14 +2,20 @@ package lab
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 )
+
+// mostKills is how many of a fleet's watchers may close a server's connections in a row.
+const mostKills = 3
 
 // RedisOptions describes a server. The zero value is an open one on loopback that saves nothing.
 type RedisOptions struct {
@@ -181,6 +187,24 @@ func (l *Lab) must(endpoint Endpoint, args []string) Reply {
 		l.Fatalf("%s: %v", endpoint.Addr, err)
 	}
 	return reply
+}
+
+// Look is Try for a command that changes nothing. A watcher closes a server's connections when its
+// role changes, and again a second after a switchover, so a hang-up says nothing of the server.
+func (r *Redis) Look(args ...string) (Reply, error) {
+	for hangUps := 0; ; hangUps++ {
+		reply, err := r.Try(args...)
+		hungUp := errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) || errors.Is(err, syscall.EPIPE)
+		if !hungUp || hangUps == mostKills {
+			return reply, err
+		}
+	}
+}
+
+// Info returns the fields of INFO, or none if the server does not answer.
+func (r *Redis) Info(sections ...string) map[string]string {
+	reply, _ := r.Look(append([]string{"INFO"}, sections...)...)
+	return infoFields(reply)
 }
 
 // RunID identifies the running process.

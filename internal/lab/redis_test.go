@@ -3,6 +3,7 @@ package lab_test
 import (
 	"fmt"
 	"log/slog"
+	"net"
 	"runtime/debug"
 	"strings"
 	"testing"
@@ -101,5 +102,23 @@ func TestRunStopsItsProcessesAfterAFailure(t *testing.T) {
 	})
 	if err == nil || sleeper.Running() {
 		t.Errorf("error %v, still running: %v", err, sleeper.Running())
+	}
+}
+
+func TestInfoOutlastsAWatcherThatClosesTheConnections(t *testing.T) {
+	t.Parallel()
+	l := lab.New(t)
+	redis := l.Redis(lab.RedisOptions{})
+	watcher, kills := redis.Client(), 0
+	redis.Dial = func(network, addr string) (net.Conn, error) {
+		conn, err := net.Dial(network, addr)
+		if err == nil && kills == 0 {
+			kills++
+			l.Wait("the kill", func() bool { return watcher.Do("CLIENT", "KILL", conn.LocalAddr().String()).Text == "OK" })
+		}
+		return conn, err
+	}
+	if role := redis.Info("replication")["role"]; role != "master" || kills != 1 {
+		t.Errorf("the role is %q after %d kills", role, kills)
 	}
 }
